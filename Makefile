@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Without cached bytecode, every process of every run would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-netem lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/qosnet demo
@@ -13,6 +13,12 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not alone"
 	$(BIN)/pytest -q -m alone
+
+# The guest cannot write bytecode, and compiles slowly.
+test-netem: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q emulation node protocols topologies
+	$(BIN)/python tests/netem/boot.py -v -rP --tb=short tests/netem/scenarios_under_netem.py \
+		tests/dataplane/test_links.py -k "not relay"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

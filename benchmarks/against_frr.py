@@ -23,9 +23,9 @@ from pathlib import Path
 
 import networkx
 
-from qosnet.emulation import addressing
-from qosnet.emulation.backends import veth
-from qosnet.emulation.dataplane.namespaces import entered
+from qosnet.emulation.backends.mininet import veth
+from qosnet.emulation.backends.mininet.namespaces import entered
+from qosnet.emulation.core import addresses
 from qosnet.node.kernel import netlink
 from qosnet.topologies.loading import load
 from qosnet.topologies.model import Topology
@@ -64,7 +64,7 @@ def node_namespaces(pid: int, count: int) -> list[int]:
 
 def destination(route: bytes) -> int | None:
     address = netlink.attributes(route, ROUTE_HEADER).get(DESTINATION)
-    return addressing.node_at(socket.inet_ntoa(address)) if address and route[1] == 32 else None
+    return addresses.node_at(socket.inet_ntoa(address)) if address and route[1] == 32 else None
 
 
 def changes(notices: Iterable[tuple[float, int, bytes]]) -> Iterator[tuple[float, int, int, bytes]]:
@@ -140,7 +140,7 @@ class Watch:
     def set_link(self, number: int, up: bool) -> None:
         link = self.topology.links[number]
         for end, node in enumerate((link.a, link.b)):
-            self.kernels[node].execute([veth.set_up(addressing.interface_index(number, end), up)])
+            self.kernels[node].execute([veth.set_up(addresses.interface_index(number, end), up)])
 
     def failover_s(self, link: int) -> float:
         began = time.monotonic()
@@ -153,7 +153,7 @@ class Watch:
         return last - began
 
     def memory_mb(self, pid: int) -> tuple[float, float]:
-        """PSS a node: of the processes inside the nodes, and of all that the command started."""
+        """PSS per node: of the processes inside the nodes, and of all that the command started."""
         inside = {os.fstat(namespace).st_ino for namespace in self.namespaces}
         switches = everything = 0
         for member in family(pid):
@@ -194,8 +194,8 @@ def measure(side: str, source: str, topology: Topology, links: list[int]) -> dic
                 watch.until_quiet(6.0)
                 figures["failover, ms"] = [1e3 * watch.failover_s(link) for link in links]
                 switch, everything = watch.memory_mb(pid)
-                figures["PSS a switch, MB"] = [switch]
-                figures["PSS a switch with launcher, MB"] = [everything]
+                figures["PSS per switch, MB"] = [switch]
+                figures["PSS per switch with launcher, MB"] = [everything]
         finally:
             watch.close()
     return figures

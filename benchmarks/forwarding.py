@@ -4,7 +4,7 @@ One flow is sent as fast as it will go along a line. Its frames are forwarded on
 These figures set the point at which a run advises --scale.
 """
 
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
 
 LINKS = 8
 

@@ -7,8 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from qosnet.emulation.addressing import node_address
-from qosnet.emulation.backends.network import Network
+from qosnet.emulation.backends.mininet.network import Network
+from qosnet.emulation.core.addresses import node_address
 from qosnet.topologies.loading import load
 
 INTERFACE = """interface {name}

@@ -11,12 +11,13 @@ from statistics import mean, median
 
 import networkx as nx
 
-from qosnet.emulation.planning import graph_of, plan_routes
-from qosnet.emulation.planning_bound import saturate_bound
+from qosnet.emulation.planning.bound import saturate_bound
+from qosnet.emulation.planning.routes import graph_of, plan_routes
 from qosnet.emulation.studies.guaranteed import compare_selection
-from qosnet.protocols.routing.tables import compute_table
+from qosnet.protocols.routing.hop_by_hop import compute_table
 from qosnet.protocols.routing.weights import EnhancedBandwidthInversion
-from qosnet.topologies import hub, load
+from qosnet.topologies import load
+from qosnet.topologies.readers import hub
 
 CAPACITY = "100Mbps..1Gbps"
 

@@ -1,4 +1,4 @@
-"""Signalling messages a second through one transit switch, beside a bare relay loop.
+"""Signalling messages per second through one transit switch, beside a bare relay loop.
 
     python benchmarks/signalling.py
 
@@ -18,14 +18,15 @@ from pathlib import Path
 import trio
 from msgspec import structs
 
-from qosnet.emulation.backends.base import Plan
-from qosnet.emulation.backends.loopback import LoopbackBackend
-from qosnet.protocols import wire
+from qosnet.emulation.backends.loopback.backend import LoopbackBackend
+from qosnet.emulation.core.backend import Plan
+from qosnet.protocols.calls.commands import PlaceCall
+from qosnet.protocols.calls.events import CallAccepted, CallRejected
 from qosnet.protocols.calls.messages import Connect, Release, Setup
-from qosnet.protocols.commands import PlaceCall
-from qosnet.protocols.config import PortConfig, SwitchConfig
-from qosnet.protocols.events import CallAccepted, CallRejected
-from qosnet.protocols.records import Event
+from qosnet.protocols.core import wire
+from qosnet.protocols.core.config import PortConfig, SwitchConfig
+from qosnet.protocols.core.records import Event
+from qosnet.protocols.registry import CODEC
 from qosnet.topologies.loading import load
 
 TRANSIT = 1
@@ -70,7 +71,7 @@ class Caller:
 
     def datagram(self, time: int, link: int, sender: int, payload: bytes) -> None:
         if sender == TRANSIT:
-            self.relayed.append(wire.decode(payload))
+            self.relayed.append(CODEC.decode(payload))
 
     async def settle(self) -> None:
         while True:
@@ -97,7 +98,7 @@ class Caller:
 
 def bare_loop(inward: socket.socket, outward: socket.socket) -> None:
     while True:
-        outward.send(wire.encode(wire.decode(inward.recv(2048))))
+        outward.send(wire.encode(CODEC.decode(inward.recv(2048))))
 
 
 def bare_cpu_s(datagrams: list[bytes], count: int) -> float:

@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any, NamedTuple
 
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
 
 
 class Cost(NamedTuple):

@@ -6,10 +6,11 @@ FROM ${BASE}
 # qosnet needs only Python. The rest is for users to run inside nodes.
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates python3-venv iperf3 iproute2 iputils-ping tcpdump traceroute \
+        ca-certificates python3-venv iperf iperf3 iproute2 iputils-ping net-tools tcpdump traceroute \
  && rm -rf /var/lib/apt/lists/* \
  # A program with file capabilities cannot start in a container that has none.
- && setcap -r /usr/bin/ping
+ # Where ping has none, setcap may be missing, and would fail with nothing to remove.
+ && if [ -x /usr/sbin/getcap ] && [ -n "$(getcap /usr/bin/ping)" ]; then setcap -r /usr/bin/ping; fi
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY emulation /src/emulation

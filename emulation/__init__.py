@@ -1,36 +1,36 @@
 """Running a network, and planning on one without running it.
 
-The names in `__all__` are public: see docs/api.md. Every submodule is private.
+The names in `__all__` are public: see docs/reference/api.md. Every submodule is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qosnet.emulation.errors import EmulationError
+    from qosnet.emulation.core.errors import EmulationError
     from qosnet.emulation.lab.api import Lab, Outcome
     from qosnet.emulation.lab.capture import Capture
-    from qosnet.emulation.planning import CallPlan, RoutePlan, plan_call, plan_routes
-    from qosnet.emulation.planning_bound import saturate_bound
-    from qosnet.emulation.planning_turns import TurnPlan, plan_turns
+    from qosnet.emulation.planning.bound import saturate_bound
+    from qosnet.emulation.planning.routes import CallPlan, RoutePlan, plan_call, plan_routes
+    from qosnet.emulation.planning.turns import TurnPlan, plan_turns
     from qosnet.emulation.results.result import Result
-    from qosnet.emulation.runner import run
+    from qosnet.emulation.runner.runs import run
 
 # Imported on first use: every command, and every switch process, passes through this package.
 _MODULES = {
-    "CallPlan": "planning",
+    "CallPlan": "planning.routes",
     "Capture": "lab.capture",
-    "EmulationError": "errors",
+    "EmulationError": "core.errors",
     "Lab": "lab.api",
     "Outcome": "lab.api",
     "Result": "results.result",
-    "RoutePlan": "planning",
-    "TurnPlan": "planning_turns",
-    "plan_call": "planning",
-    "plan_routes": "planning",
-    "plan_turns": "planning_turns",
-    "run": "runner",
-    "saturate_bound": "planning_bound",
+    "RoutePlan": "planning.routes",
+    "TurnPlan": "planning.turns",
+    "plan_call": "planning.routes",
+    "plan_routes": "planning.routes",
+    "plan_turns": "planning.turns",
+    "run": "runner.runs",
+    "saturate_bound": "planning.bound",
 }
 
 __all__ = [

@@ -6,7 +6,6 @@ topology:
     - {endpoints: [B, C]}
     - {endpoints: [C, D]}
 dataplane:
-  delay: relay          # so that the links' delays apply on a kernel without netem too
   error_terms: shaper   # each node's C and D are those of the real shaper
 events:
   - {at: 0s, call: {id: c1, from: A, to: D, rate: 1Mbps, burst: 15kB, max_delay: 100ms}}

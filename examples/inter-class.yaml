@@ -2,6 +2,7 @@ description: what growing premium load does to best effort, under EBSP or SP (ne
 # Run it as it is, and again with --set protocols.premium=sp.
 # SP puts premium traffic on the narrow link, where best effort is. EBSP sends it round by C.
 topology:
+  defaults: {delay: 0s}   # so that what a flow measures is the wait in the queue
   links:
     - {endpoints: [A, B], capacity: 10Mbps}
     - {endpoints: [A, C], capacity: 40Mbps}

@@ -1,6 +1,6 @@
 description: Three levels of peer groups, and a crankback that is predicted long before the bound is spent.
 # Group D advertises its mean crossing, but this call would cross it the slow way.
-# Compare with --set protocols.predictor=none; docs/hierarchy.md walks through it.
+# Compare with --set protocols.predictor=none; docs/protocols/crankback.md walks through it.
 topology:
   defaults: {capacity: 100Mbps, delay: 3ms, c: 0}
   nodes:
@@ -42,6 +42,7 @@ topology:
     - {endpoints: [A.1.1, A.1.2], delay: 4ms}
 duration: 1s
 protocols:
+  crankback: plain
   aggregation: average
   predictor: linear
 events:

@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from qosnet.protocols.records import Event
-from qosnet.protocols.tables import Tables
+from qosnet.protocols.core.records import Event
+from qosnet.protocols.core.tables import Tables
 
 
 class Output(Struct, gc=False):
@@ -23,7 +23,9 @@ class Status(Struct):
 
     adjacent: dict[int, int]  # port -> neighbour
     busy: bool  # as in the Busy event
+    busy_with: tuple[str, ...]  # the protocols that are, by name
     activity: int  # grows with each piece of routing work: equal twice means none in between
     signalling: bool  # a call or burst is under way, a lease runs, or a message is unacknowledged
-    advertisements: int  # entries in the database
     malformed: int  # datagrams and messages dropped as malformed or foreign
+    unknown: int  # messages of protocols that this switch does not run
+    counters: dict[str, int]  # of users' protocols, by PROTOCOL.COUNTER

@@ -1,39 +1,38 @@
-"""The switch: the protocols wired together. It opens no socket and reads no clock."""
+"""The switch: it hosts a list of protocols. It opens no socket and reads no clock."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 from qosnet.node.output import Output, Status
 from qosnet.node.plugins import Algorithms
-from qosnet.protocols.bursts.agent import Bursts
-from qosnet.protocols.calls.messages import Connect, Release, Setup
-from qosnet.protocols.calls.planner import Planner
-from qosnet.protocols.calls.signalling import Signalling
-from qosnet.protocols.calls.source import Calls
-from qosnet.protocols.commands import Occupy, PlaceCall, ReleaseAll, ReleaseCall
-from qosnet.protocols.config import SwitchConfig
-from qosnet.protocols.context import Context
-from qosnet.protocols.events import Busy, Reserved
-from qosnet.protocols.hierarchy.predictors import Predictor
-from qosnet.protocols.ledger import Ledger
-from qosnet.protocols.linkstate.messages import Advertisement, Digest, Lineage
-from qosnet.protocols.linkstate.router import Router
-from qosnet.protocols.neighbours import Neighbours
-from qosnet.protocols.records import Command, Message
-from qosnet.protocols.tables import Tables
+from qosnet.node.stack import protocol_stack
+from qosnet.protocols import registry
+from qosnet.protocols.core.commands import ChangePort, Occupy, ReleaseAll
+from qosnet.protocols.core.config import SwitchConfig
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.events import Busy, Reserved
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.port_change import change_port
+from qosnet.protocols.core.protocol import Protocol
+from qosnet.protocols.core.records import Command, Message
+from qosnet.protocols.core.tables import Tables
+from qosnet.protocols.hosts.protocol import Hosts
+from qosnet.protocols.link.neighbours import Neighbours
 
-_Rows = list[dict[str, Any]]
-# What `Switch.describe` gives for each topic.
-ANSWERS: dict[str, Any] = {
+_Hosted = TypeVar("_Hosted", bound=Protocol)
+
+_ANSWERS: dict[str, Any] = {
     "status": Status,
+    "protocols": list[str],
     "tables": Tables,
     "ledger": list[Reserved],
-    "neighbors": _Rows,
-    "database": _Rows,
-    "calls": _Rows,
-    "hierarchy": _Rows,
-    "bypass": _Rows,
+    **{topic: kind for each in registry.BUILT_IN for topic, kind in each.answers.items()},
 }
+
+
+def answer_type(topic: str) -> Any:
+    """What `Switch.describe` gives for a topic."""
+    return _ANSWERS.get(topic.partition("/")[0], list[dict[str, Any]])
 
 
 class Switch:
@@ -46,110 +45,126 @@ class Switch:
         context = self._context = Context(config)
         ledger = self._ledger = Ledger(context)
         neighbours = self._neighbours = Neighbours(context, self)
-        router = self._router = Router(context, ledger, neighbours, algorithms.premium)
-        self._planner = Planner(context, ledger, router, algorithms.policy, algorithms.predictor)
-        signalling = self._signalling = Signalling(context, ledger, neighbours, self._planner)
-        self._calls = Calls(context, router, signalling)
-        self._bursts = Bursts(context, ledger, neighbours, router)
-        self._handlers: dict[type, Callable[[int, Any], None]] = {
-            Advertisement: router.flooding.receive,
-            Digest: router.flooding.receive_digest,
-            Lineage: router.receive_lineage,
-            Setup: signalling.receive_setup,
-            Connect: signalling.receive_connect,
-            Release: signalling.receive_release,
+        protocols = self._protocols = protocol_stack(context, ledger, neighbours, algorithms)
+        self._receivers = {kind: each.receive for each in protocols for kind in each.messages}
+        neighbours.codec = registry.CODEC.including(self._receivers)
+        self._commands: dict[type[Command], Callable[[Any], None]] = {
+            Occupy: lambda order: ledger.occupy(order.port, order.rate, order.silent),
+            ChangePort: self._change_port,
+            ReleaseAll: self._release_all,
+            **{kind: each.command for each in protocols for kind in each.commands},
         }
+        # Each poll asks these, so those that are never busy are left out.
+        self._routing = [each for each in protocols if type(each).busy is not Protocol.busy]
         self._busy = False
-        self._tables = router.tables
+        self._tables = context.forwarding.tables
 
     def start(self, now: int, down: Iterable[int] = ()) -> None:
         """`down` are the ports without carrier. A later life must start at a later time."""
         self._context.now = now
-        self._neighbours.start(down)
-        self._router.start()
-        self._bursts.start()
+        down, access = set(down), self._context.access_ports
+        self._neighbours.start(down - access)
+        for protocol in self._protocols:
+            protocol.start()
+        for port in sorted(access - down):
+            self.carrier(now, port, True)
 
     def receive(self, now: int, port: int, data: bytes) -> None:
         self._context.now = now
-        self._neighbours.receive(port, data)
+        if port in self._context.access_ports:
+            self._neighbours.malformed += 1
+        else:
+            self._neighbours.receive(port, data)
 
     def carrier(self, now: int, port: int, up: bool) -> None:
         self._context.now = now
-        self._neighbours.carrier(port, up)
+        if port in self._context.access_ports:
+            self.protocol(Hosts).carrier(port, up)
+        else:
+            self._neighbours.carrier(port, up)
 
     def command(self, now: int, command: Command) -> None:
+        obey = self._commands.get(type(command))
+        if obey is None:
+            raise ValueError(f"no protocol of this switch takes a {type(command).__name__} command")
         self._context.now = now
-        match command:
-            case PlaceCall():
-                self._calls.place(command)
-            case ReleaseCall():
-                self._calls.release(command.call)
-            case Occupy():
-                self._ledger.occupy(command.port, command.rate, command.silent)
-            case ReleaseAll():
-                self._ledger.vacate()
-                self._calls.release_all()
-                self._bursts.release_all()
-            case _:
-                self._bursts.command(command)
+        obey(command)
 
-    def use_predictor(self, predictor: Predictor) -> None:
-        """Reconfigure a running switch, so that predictors can be compared on the same state."""
-        self._planner.predictor = predictor
+    def protocol(self, kind: type[_Hosted]) -> _Hosted:
+        return next(each for each in self._protocols if isinstance(each, kind))
 
-    def strain(self, lateness: int) -> None:
+    def expect_lag(self, lateness: int) -> None:
         """The machine is so loaded that any switch may run this late: be patient with others."""
-        self._context.strain = lateness
+        self._context.machine_lag = lateness
 
     def poll(self, now: int) -> Output:
-        context, router = self._context, self._router
+        context = self._context
         context.now = now
         context.timers.run(now)
         datagrams, types = self._neighbours.flush()
-        if router.busy != self._busy:
+        if self._is_busy() != self._busy:
             self._busy = not self._busy
             context.emit(Busy(now, context.node, self._busy))
         events, context.events = context.events, []
-        tables = None if router.tables is self._tables else router.tables
-        self._tables = router.tables
-        return Output(events, datagrams, types, tables, context.timers.deadline())
+        before, self._tables = self._tables, context.forwarding.tables
+        changed = None if self._tables is before else self._tables
+        return Output(events, datagrams, types, changed, context.timers.deadline())
 
     def describe(self, now: int, topic: str) -> Any:
+        """`calls/ID` asks about one call, at a cost that does not grow with the others."""
         self._context.now = now
-        answers: dict[str, Callable[[], object]] = {
+        answers: dict[str, Callable[..., object]] = {
             "status": self._status,
-            "tables": lambda: self._router.tables,
+            "protocols": lambda: [protocol.name for protocol in self._protocols],
+            "tables": lambda: self._context.forwarding.tables,
             "ledger": lambda: list(self._ledger.reservations.values()),
             "neighbors": self._neighbours.describe,
-            "database": self._router.describe,
-            "calls": self._signalling.describe,
-            "hierarchy": self._router.leadership.describe,
-            "bypass": self._bursts.describe,
         }
-        return answers[topic]()
+        for protocol in self._protocols:
+            answers |= protocol.topics()
+        name, *subject = topic.split("/", 1)
+        return answers[name](*subject)
 
     # What `Neighbours` calls.
 
     def neighbour_up(self, port: int) -> None:
-        self._router.neighbour_up(port)
-        self._bursts.neighbour_up(port)
+        for protocol in self._protocols:
+            protocol.neighbour_up(port)
 
     def neighbour_down(self, port: int) -> None:
-        self._router.neighbour_down(port)
-        self._signalling.neighbour_down(port)
-        self._bursts.neighbour_down(port)
+        for protocol in self._protocols:
+            protocol.neighbour_down(port)
 
     def deliver(self, port: int, message: Message) -> None:
-        self._handlers.get(type(message), self._bursts.receive)(port, message)
+        self._receivers[type(message)](port, message)
+
+    def _change_port(self, command: ChangePort) -> None:
+        if neighbour := self._neighbours.up.get(command.port):
+            neighbour.channel.expect_delay(command.config.delay)
+        change_port(self._context, self._ledger, self._protocols, command.config)
+
+    def _release_all(self, _: ReleaseAll) -> None:
+        self._ledger.vacate()
+        for protocol in self._protocols:
+            protocol.release_all()
+
+    def _is_busy(self) -> bool:
+        for protocol in self._routing:
+            if protocol.busy:
+                return True
+        return bool(self._neighbours.with_news)
 
     def _status(self) -> Status:
         up = self._neighbours.up
-        unacknowledged = any(not neighbour.channel.idle for neighbour in up.values())
         return Status(
-            adjacent={port: neighbour.node for port, neighbour in up.items()},
-            busy=self._router.busy,
-            activity=self._router.activity,
-            signalling=unacknowledged or self._calls.under_way or self._bursts.active,
-            advertisements=sum(map(len, self._router.flooding.database)),
+            adjacent={port: far.node for port, far in up.items()}
+            | {port: host.node for port, host in self._context.hosts.items()},
+            busy=self._is_busy(),
+            busy_with=tuple(protocol.name for protocol in self._routing if protocol.busy),
+            activity=self._context.activity,
+            signalling=any(neighbour.channel.awaited for neighbour in up.values())
+            or any(protocol.signalling for protocol in self._protocols),
             malformed=self._neighbours.malformed,
+            unknown=self._neighbours.unknown,
+            counters=dict(self._context.counters),
         )

@@ -2,14 +2,15 @@
 
 from itertools import count, pairwise
 
+from msgspec.structs import asdict
 from rig import MBPS, MS, Rig
 
-from qosnet.protocols import wire
 from qosnet.protocols.bursts.commands import ExchangeLoads, OpenPath, SendBurst
 from qosnet.protocols.bursts.events import BurstAccepted, BurstDelivered, BurstEnded, BurstRejected
 from qosnet.protocols.bursts.messages import Preparation
 from qosnet.protocols.bursts.settings import BurstSettings
-from qosnet.protocols.commands import Occupy
+from qosnet.protocols.core.commands import Occupy
+from qosnet.protocols.registry import CODEC
 
 CAPACITY = 100 * MBPS
 # The paper's Figure 1, whose link numbers are one more than these links' ids.
@@ -30,7 +31,9 @@ class BurstRig(Rig):
             topology = network(topology)
         self.drop = lambda message: False
         self._names = (f"b{number}" for number in count(1))
-        super().__init__(topology, seed, turns=turns, bursts=BurstSettings(**bursts))
+        super().__init__(
+            topology, seed, turns=turns, own=tuple(asdict(BurstSettings(**bursts)).items())
+        )
         self.settle()
         if awake:
             for node in self.switches:
@@ -38,7 +41,7 @@ class BurstRig(Rig):
             self.run(20 * MS)
 
     def inject(self, node, link, data):
-        if not any(map(self.drop, wire.decode(data).messages)):
+        if not any(map(self.drop, CODEC.decode(data).messages)):
             super().inject(node, link, data)
 
     def drop_once(self, condition):

@@ -9,18 +9,18 @@ import tempfile
 import traceback
 
 import pytest
+from msgspec.structs import replace
 from real_backends import needs_mininet, wait_for
 
-from qosnet.emulation import addressing
-from qosnet.emulation.backends import veth
-from qosnet.emulation.dataplane.namespaces import entered
-from qosnet.emulation.dataplane.plane import DataPlane
-from qosnet.emulation.dataplane.settings import DataPlaneSettings
-from qosnet.node import linux
+from qosnet.emulation.backends.mininet import veth
+from qosnet.emulation.backends.mininet.dataplane import DataPlane
+from qosnet.emulation.backends.mininet.namespaces import entered, new_namespace
+from qosnet.emulation.core import addresses
+from qosnet.emulation.core.dataplane import DataPlaneSettings
 from qosnet.node.kernel.kernel import Kernel
 from qosnet.node.kernel.netlink import Netlink
 from qosnet.node.output import Output
-from qosnet.protocols.tables import Table, Tables
+from qosnet.protocols.core.tables import Table, Tables
 from qosnet.topologies import load
 
 PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
@@ -36,7 +36,7 @@ def isolated(test):
 
     @functools.wraps(test)
     def wrapper(*arguments, **options):
-        from qosnet.emulation.backends.isolation import isolate
+        from qosnet.emulation.backends.mininet.isolation import isolate
 
         with tempfile.TemporaryFile("w+") as report:
             if (child := os.fork()) == 0:
@@ -61,30 +61,24 @@ def isolated(test):
     return needs_mininet(needs("ip", "tc", "ping")(wrapper))
 
 
-def _new_namespace():
-    with entered(home := os.open("/proc/thread-self/ns/net", os.O_RDONLY)):
-        linux.call("unshare", linux.CLONE_NEWNET)
-        made = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-    os.close(home)
-    return made
-
-
 class Rig:
-    def __init__(self, source, delay="0", capacity="10Mbps", mode="off", build=True):
-        self.topology = load(source, delay=delay, capacity=capacity)
-        self.namespaces = [_new_namespace() for _ in self.topology.nodes]
+    def __init__(self, source, delay="0", capacity="10Mbps", mode="off", build=True, **figures):
+        topology = load(source, delay=delay, capacity=capacity)
+        links = tuple(replace(link, **figures) for link in topology.links)
+        self.topology = replace(topology, links=links)
+        self.namespaces = [new_namespace() for _ in self.topology.nodes]
         self.kernels = {}
         for node in range(len(self.namespaces)):
-            own = veth.add_address(1, addressing.node_address(node), 32)
+            own = veth.add_address(1, addresses.node_address(node), 32)
             self.execute(node, veth.set_up(1, True), own)
         for port in range(len(self.topology.links)):
             ends = [
-                veth.End(f"link{port}", index, addressing.end_mac(port, end), self.namespaces[node])
+                veth.End(f"link{port}", index, addresses.end_mac(port, end), self.namespaces[node])
                 for end, node, index in self._ends(port)
             ]
             self.execute(0, veth.add_pair(*ends))
             for end, node, index in self._ends(port):
-                self.execute(node, veth.add_address(index, addressing.end_address(port, end), 31))
+                self.execute(node, veth.add_address(index, addresses.end_address(port, end), 31))
         self.plane = DataPlane(self.topology, DataPlaneSettings(delay=mode), self.namespaces)
         if build:
             self.plane.build()
@@ -95,7 +89,7 @@ class Rig:
 
     def _ends(self, port):
         link = self.topology.links[port]
-        return [(e, n, addressing.interface_index(port, e)) for e, n in enumerate((link.a, link.b))]
+        return [(e, n, addresses.interface_index(port, e)) for e, n in enumerate((link.a, link.b))]
 
     def execute(self, node, *requests):
         with entered(self.namespaces[node]), Netlink() as netlink:
@@ -112,6 +106,9 @@ class Rig:
             # The kernel starts the first end's queue a moment later, and drops frames until then.
             first = self.topology.links[port].a
             wait_for(lambda: "state UP" in self.run(first, f"ip link show link{port}"))
+
+    def change(self, port, **figures):
+        self.plane.change_links({port: replace(self.topology.links[port], **figures)})
 
     def install(self, node, best_effort, premium=None):
         tables = Tables(premium or best_effort, best_effort)
@@ -132,7 +129,7 @@ class Rig:
 
     def port_taken(self, node, destination, *selectors):
         """The port that the kernel would send by, according to `ip route get`."""
-        address = addressing.node_address(destination)
+        address = addresses.node_address(destination)
         answer = self.run(node, f"ip -json route get {address} {' '.join(selectors)}")
         return int(json.loads(answer)[0]["dev"].removeprefix("link")) if answer else None
 

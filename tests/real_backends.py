@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 import trio
 
-from qosnet.emulation.backends.base import Plan
 from qosnet.emulation.backends.choose import choose_backend, mininet_obstacle
-from qosnet.protocols.config import PortConfig, Settings, SwitchConfig
+from qosnet.emulation.core.backend import Plan
+from qosnet.protocols.core.config import PortConfig, Settings, SwitchConfig
 from qosnet.topologies.loading import load
 
 PATIENCE_S = 60

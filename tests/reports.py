@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 # The short way from A to E is A-B-D-E, but B-D is full in secret. A-C-D is long and wide.

@@ -2,16 +2,19 @@
 
 import heapq
 import itertools
-import random
 
 import networkx as nx
 
+from qosnet.emulation.core.configs import port_config
+from qosnet.node.link_model import Impairment, LinkEnd, LinkModel
 from qosnet.node.plugins import load_algorithms
 from qosnet.node.switch import Switch
-from qosnet.protocols import wire
-from qosnet.protocols.commands import PlaceCall, ReleaseAll
-from qosnet.protocols.config import PortConfig, Settings, SwitchConfig
-from qosnet.protocols.events import CallAccepted, CallRejected
+from qosnet.protocols.calls.commands import PlaceCall
+from qosnet.protocols.calls.events import CallAccepted, CallRejected
+from qosnet.protocols.core.commands import ReleaseAll
+from qosnet.protocols.core.config import PortConfig, Settings, SwitchConfig
+from qosnet.protocols.core.members import directory_of
+from qosnet.protocols.registry import CODEC
 from qosnet.topologies import load
 
 MS = 10**6
@@ -23,7 +26,8 @@ class Rig:
     def __init__(self, topology, seed=1, **settings):
         self.topology = load(topology, seed=seed)
         self.settings = Settings(seed=seed, **settings)
-        self.rng = random.Random(seed)
+        self._links = LinkModel(f"rig:{seed}")
+        self._directory = directory_of(node.group for node in self.topology.nodes)
         self.now = 0
         self.loss = self.duplicate = self.jitter = 0
         self.blocked = set()  # (link, sender)
@@ -82,7 +86,7 @@ class Rig:
         return [
             (sender, link, message)
             for _, sender, link, data in self.datagrams
-            for message in wire.decode(data).messages
+            for message in CODEC.decode(data).messages
             if isinstance(message, kind)
         ]
 
@@ -113,7 +117,8 @@ class Rig:
             if node not in self.switches:
                 continue
             if data is not None:
-                self.inject(node, link, data)
+                if not self._links.cuts_off(self._end(link, self.ports[node][link])):
+                    self.inject(node, link, data)
             elif self._deadlines.get(node) == self.now:
                 del self._deadlines[node]
                 self._poll(node)
@@ -197,6 +202,8 @@ class Rig:
             about.buffer_bytes,
             tuple((a, c) for a, b, c in self.topology.prohibited_turns if b == node),
             self.settings,
+            directory=self._directory,
+            leader_priority=about.leader_priority,
         )
         self.switches[node] = Switch(config, load_algorithms(self.settings))
         self.switches[node].start(self.now, down)
@@ -208,14 +215,18 @@ class Rig:
         self.events += output.events
         for link, data in output.datagrams:
             self.datagrams.append((self.now, node, link, data))
-            if link in self.cut or (link, node) in self.blocked or self.rng.random() < self.loss:
-                continue
-            for _ in range(1 + (self.rng.random() < self.duplicate)):
-                delay = self.topology.links[link].delay_ns + int(self.rng.random() * self.jitter)
+            for delay in self._links.launch(self._end(link, node)):
                 self._push(self.now + delay, self.ports[node][link], link, data)
         if output.deadline is not None and output.deadline != self._deadlines.get(node):
             self._deadlines[node] = output.deadline
             self._push(output.deadline, node, None, None)
+
+    def _end(self, link, sender):
+        blocked = (link, sender) in self.blocked
+        impairment = Impairment(blocked, self.loss, self.duplicate, self.jitter)
+        return LinkEnd(
+            port_config(link, self.topology.links[link]), link not in self.cut, impairment
+        )
 
     def _push(self, time, node, link, data):
         heapq.heappush(self._heap, (time, next(self._order), node, link, data))

@@ -9,11 +9,10 @@ from pathlib import Path
 import pytest
 from real_backends import needs_mininet
 
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
 
-CLEAN = dict.fromkeys(
-    ("leaked_reservations", "overbooked_links", "routing_loops", "unreachable_pairs"), 0
-)
+CLEAN = dict.fromkeys(("leaked_reservations", "overbooked_links", "stale_advertisements"), 0)
+CLEAN |= {"routing_loops": 0, "unreachable_pairs": 0, "misshaped_links": 0}
 # Two ways from A to C: by B, or the long way round.
 TWO_WAYS = {
     "defaults": {"capacity": "100Mbps", "delay": "2ms"},

@@ -1,4 +1,7 @@
-"""The public API and the commands' flags. Add to released_api.txt; never take from it."""
+"""The public API and the commands' flags. Add to released_api.txt; never take from it.
+
+`python tests/test_api.py` adds what is new.
+"""
 
 import inspect
 import re
@@ -8,12 +11,19 @@ from pathlib import Path
 import typer
 
 from qosnet.emulation.cli.main import build
+from qosnet.emulation.lab import pytest_plugin
+from qosnet.emulation.lab.testing import Labs
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = [import_module(f"qosnet.{name}") for name in ("emulation", "protocols", "topologies")]
-MADE_BY_QOSNET = {"CallPlan", "Capture", "Outcome", "Result", "RoutePlan", "TurnPlan"}
+MADE_BY_QOSNET = {
+    *("CallPlan", "Capture", "Outcome", "Result", "RoutePlan", "TurnPlan"),
+    *("AdmissionRequest", "CallOutcome", "LocalSwitch", "Message", "Neighbour", "Timer"),
+}
+PINNED = ROOT / "tests" / "released_api.txt"
 UNDOCUMENTED = re.compile(
     r"protocols\.Graph\.(cut_from|derived|prohibiting|residual_changes|set_\w+|without)"
+    r"|protocols\.Protocol\.(answers|commands?|events|release_all|settings|signalling|topics)"
     r"|emulation\.RoutePlan\.forwarding"
 )
 
@@ -46,7 +56,8 @@ def python_api():
                 yield from members(name, value)
                 if issubclass(value, Exception) or short in MADE_BY_QOSNET:
                     continue
-            yield from parameters(name, value)
+            if inspect.isclass(value) or inspect.isfunction(value):
+                yield from parameters(name, value)
 
 
 def flags(name, command):
@@ -57,16 +68,28 @@ def flags(name, command):
         yield from flags(f"{name} {word}", child)
 
 
+def pytest_names():
+    source = inspect.getsource(pytest_plugin)
+    for name in re.findall(r'^def (qosnet_\w+)|"(--qosnet-[\w-]+)"|"(\w+)\(\*', source, re.M):
+        yield f"pytest {''.join(name)}"  # a fixture, an option or a mark
+    yield from parameters("pytest qosnet_lab", Labs.__call__)
+
+
 def surface():
-    return {*python_api(), *flags("qosnet", typer.main.get_command(build()))}
+    return {*python_api(), *pytest_names(), *flags("qosnet", typer.main.get_command(build()))}
 
 
 def test_the_public_surface_is_the_released_one():
-    assert surface() == set((ROOT / "tests" / "released_api.txt").read_text().splitlines())
+    assert surface() == set(PINNED.read_text().splitlines())
 
 
 def test_the_api_page_names_everything_public_and_its_example_runs(capsys):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     assert not [name for package in PACKAGES for name in package.__all__ if f"`{name}" not in page]
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert capsys.readouterr().out.splitlines()[1].startswith("True ")
+
+
+if __name__ == "__main__":
+    lines = surface() | set(PINNED.read_text().splitlines())
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))

@@ -8,17 +8,19 @@ import subprocess
 import pytest
 from msgspec import inspect
 
-from qosnet.emulation.capture.decoding import Decoder
-from qosnet.emulation.capture.pcapng import TraceWriter
-from qosnet.emulation.capture.reader import Capture
-from qosnet.protocols import wire
-from qosnet.protocols.catalogue import MESSAGES
-from qosnet.protocols.messages import Fragment, Hello
+from qosnet.emulation.trace import dissector
+from qosnet.emulation.trace.decoding import Decoder
+from qosnet.emulation.trace.pcapng import TraceWriter
+from qosnet.emulation.trace.reader import Capture
+from qosnet.protocols.core import wire
+from qosnet.protocols.link.messages import Fragment, Hello
+from qosnet.protocols.registry import MESSAGES
 from qosnet.topologies.model import Link, Node, Topology
 
 NAMES = ("Aachen", "Köln", "</script>", "[red]D")
 LINE = Topology(tuple(map(Node, NAMES)), (Link(0, 1), Link(1, 2), Link(2, 3)))
 ZERO = 5_000_000_000
+LUA = ("-X", f"lua_script:{dissector.SCRIPT}")
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 
@@ -29,6 +31,14 @@ def tshark(path, *arguments):
     )
     assert done.returncode == 0 and "Lua" not in done.stderr, done.stderr
     return done.stdout
+
+
+def dissect(tmp_path, datagrams, *fields, display_filter="qosnet", options=()):
+    path = tmp_path / "trace.pcapng"
+    path.write_bytes(trace_of(datagrams))
+    columns = (f"-e{field}" for field in fields)
+    lines = tshark(path, *LUA, *options, "-Y", display_filter, "-Tfields", *columns)
+    return [line.split("\t") for line in lines.splitlines()]
 
 
 def invent(held, rng, full):

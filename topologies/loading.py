@@ -2,26 +2,36 @@
 
 import os
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeVar
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from qosnet.topologies import generators, hub
-from qosnet.topologies.documents import Value
-from qosnet.topologies.draft import check_capacity, check_delay, printable
-from qosnet.topologies.errors import InputError, quoted, suggestion
-from qosnet.topologies.limits import check_size
-from qosnet.topologies.model import Topology
-from qosnet.topologies.native import from_document, parse_capacities, parse_delays
+from qosnet.topologies import generators
+from qosnet.topologies.grouping import with_hosts_placed
+from qosnet.topologies.model import (
+    LINK_ATTRIBUTES,
+    Link,
+    Topology,
+    check_figures,
+    check_kinds,
+    link_ends,
+    simplified,
+)
+from qosnet.topologies.readers import hub
+from qosnet.topologies.readers.mininet.stock import is_stock
+from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import read_networkx
-from qosnet.topologies.units import draw_from, human_rate, parse_fraction, parse_number
-
-T = TypeVar("T")
+from qosnet.topologies.schema import Attribute, check_capacity
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.encoding import printable
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
+from qosnet.topologies.text.limits import check_size
+from qosnet.topologies.text.units import draw_from, human_rate, parse_fraction, parse_number
 
 _ALL_EQUAL = "equal capacities:"
 _COMPONENTS = "components:"
+_RATES = [field for field in Link.__struct_fields__ if field.endswith("_bps")]
 
 
 def load(
@@ -36,21 +46,24 @@ def load(
 ) -> Topology:
     """Opens a topology, or raises InputError.
 
-    `source` is a file, a topohub name (`sndlib/germany50`), a generator (`ring:8`), a Mininet
-    class (`mytopo.py:MyTopo`, which runs that file), a mapping in the native format, a networkx
-    graph or a Topology. `capacity` and `delay`, each a value or a range such as `1ms..5ms`,
-    replace every link's; then `scale` multiplies capacities. `seed` decides all that is random.
-    `demands` names a file whose traffic matrix replaces the topology's own. Relative paths start
-    from `base`, or else from the working directory.
+    `source` is a file, a topohub name (`sndlib/germany50`), a generator (`ring:8`), one of
+    Mininet's (`tree,2,2`), a Mininet script or class (`mytopo.py:MyTopo`, which runs that file), a
+    mapping in the native format, a networkx graph or a Topology.
+    `capacity` and `delay`, each a value or a range such as `1ms..5ms`,
+    replace every link's, in both directions; then `scale` multiplies capacities. `seed` decides
+    all that is random. `demands` names a file whose traffic matrix replaces the topology's own.
+    Relative paths start from `base`, or else from the working directory.
     """
-    capacities = None if capacity is None else _option("capacity", parse_capacities, capacity)
-    delays = None if delay is None else _option("delay", parse_delays, delay)
-    factor = None if scale is None else _option("scale", _parse_scale, scale)
-    topology = _open(source, seed, base or Path())
-    if capacities:
-        topology = _redrawn(topology, "capacity", "capacity_bps", capacities, seed)
-    if delays:
-        topology = _redrawn(topology, "delay", "delay_ns", delays, seed)
+    options = {"capacity": capacity, "delay": delay}
+    spans = {
+        each: each.read(Value(options[each.key], path=each.key))
+        for each in LINK_ATTRIBUTES
+        if options.get(each.key) is not None
+    }
+    factor = None if scale is None else Value(scale, path="scale").parse(_parse_scale)
+    topology = with_hosts_placed(_open(source, seed, base or Path()))
+    for attribute, span in spans.items():
+        topology = _redrawn(topology, attribute, span, seed)
     if factor:
         topology = _scaled(topology, factor)
     if demands is not None:
@@ -58,10 +71,6 @@ def load(
 
         topology = with_demands(topology, _resolve(demands, base or Path()))
     return _with_advice(topology)
-
-
-def _option(name: str, parse: Callable[[str], T], value: object) -> T:
-    return Value(value, path=name).parse(parse)
 
 
 def _parse_scale(text: str) -> float:
@@ -95,12 +104,12 @@ def _checked(topology: Topology) -> Topology:
     ids = range(len(topology.nodes))
     if not ids or len({node.name for node in topology.nodes}) < len(ids):
         raise InputError("a topology needs at least one node, and a different name for each")
+    check_kinds(topology.nodes)
     for index, link in enumerate(topology.links):
         with Value(link, path=f"links.{index}").locating_errors():
             if link.a == link.b or link.a not in ids or link.b not in ids:
                 raise InputError(f"a and b must be two different node ids below {len(ids)}")
-            check_capacity(link.capacity_bps)
-            check_delay(link.delay_ns)
+            check_figures(asdict(link))
     pairs = ((demand.source, demand.destination) for demand in topology.demands)
     if not all(node in ids for nodes in (*pairs, *topology.prohibited_turns) for node in nodes):
         raise InputError(f"demands and prohibited turns must use node ids below {len(ids)}")
@@ -113,12 +122,16 @@ def _open_text(text: str, seed: int, base: Path) -> Topology:
     path = _resolve(text, base)
     script, _, rest = text.partition(".py:")
     if rest or text.endswith(".py"):
-        from qosnet.topologies.readers.mininet import read_mininet
+        from qosnet.topologies.readers.mininet.reader import read_mininet
 
         return read_mininet(_resolve(f"{script}.py", base) if rest else path, rest)
     if not os.path.exists(path) or os.path.isdir(path):
         if generators.is_description(text):
             return generators.generate(text, seed)
+        if is_stock(text):
+            from qosnet.topologies.readers.mininet.reader import read_stock
+
+            return read_stock(text)
         if hub.is_named(text):
             return hub.load_named(text)
         if not os.path.exists(path):
@@ -152,19 +165,28 @@ def _without_notes(topology: Topology, *topics: str) -> tuple[str, ...]:
 
 
 def _redrawn(
-    topology: Topology, topic: str, field: str, span: tuple[int, int], seed: int
+    topology: Topology, attribute: Attribute, span: tuple[int, int], seed: int
 ) -> Topology:
-    rng = random.Random(f"{topic}:{seed}")
-    links = tuple(replace(link, **{field: draw_from(span, rng)}) for link in topology.links)
-    return replace(topology, links=links, notes=_without_notes(topology, f"{topic}:"))
+    rng = random.Random(f"{attribute.key}:{seed}")
+    both_ways = {attribute.reverse_field: None} if attribute.reverse_field else {}
+    links = tuple(
+        replace(link, **{attribute.field: draw_from(span, rng)}, **both_ways)
+        for link in topology.links
+    )
+    return replace(topology, links=links, notes=_without_notes(topology, f"{attribute.key}:"))
 
 
 def _scaled(topology: Topology, factor: float) -> Topology:
+    def scaled(link: Link) -> Link:
+        rates = {
+            field: check_capacity(round(bps * factor))
+            for field in _RATES
+            if (bps := getattr(link, field)) is not None
+        }
+        return simplified(replace(link, **rates))
+
     try:
-        links = tuple(
-            replace(link, capacity_bps=check_capacity(round(link.capacity_bps * factor)))
-            for link in topology.links
-        )
+        links = tuple(map(scaled, topology.links))
     except InputError as error:
         raise InputError(f"scale: {factor:g} goes too far: {error}") from None
     return replace(topology, links=links)
@@ -177,7 +199,7 @@ def _with_advice(topology: Topology) -> Topology:
             f"{_COMPONENTS} the network is in {parts:,} parts;"
             " calls between them are rejected as unreachable"
         )
-    capacities = {link.capacity_bps for link in topology.links}
+    capacities = {end.capacity_bps for end in link_ends(topology)}
     if len(capacities) == 1 and len(topology.links) > 1:
         notes.append(
             f"{_ALL_EQUAL} every link has {human_rate(capacities.pop())}, so the bandwidth-aware"

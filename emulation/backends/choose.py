@@ -5,10 +5,10 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
-from qosnet.emulation.backends.base import Backend
-from qosnet.emulation.errors import EmulationError
-from qosnet.node import linux
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.emulation.core.backend import Backend
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.node.kernel import linux
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 _CLASSES = {"mininet": "MininetBackend", "loopback": "LoopbackBackend", "sim": "SimBackend"}
 BACKENDS = ("auto", *_CLASSES)
@@ -21,10 +21,10 @@ def mininet_obstacle() -> str | None:
         return "network namespaces need Linux"
     if find_spec("mininet") is None:
         return "the Python package mininet is not installed"
-    from qosnet.emulation.backends.helpers import python_command  # `sim` does not load Trio
+    from qosnet.emulation.backends.process.helpers import python_command  # `sim` does not load Trio
 
     probe = subprocess.run(
-        python_command("qosnet.emulation.backends.isolation"),
+        python_command("qosnet.emulation.backends.mininet.isolation"),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -35,6 +35,11 @@ def mininet_obstacle() -> str | None:
     return probe.stderr.strip().rpartition("\n")[2] or "a trial of namespaces was killed"
 
 
+def obstacle_to(name: str) -> str | None:
+    """Why this machine cannot run a backend. None if it can."""
+    return mininet_obstacle() if name == "mininet" else None
+
+
 def choose_backend(name: str) -> tuple[type[Backend], str]:
     """The backend's class, and for `auto` one line on why it is that one."""
     if name not in BACKENDS:
@@ -43,7 +48,7 @@ def choose_backend(name: str) -> tuple[type[Backend], str]:
             f" (there are {', '.join(BACKENDS)})"
         )
     why = ""
-    obstacle = mininet_obstacle() if name in ("auto", "mininet") else None
+    obstacle = obstacle_to("mininet" if name == "auto" else name)
     if name == "auto":
         name = "loopback" if obstacle else "mininet"
         why = f"Using the {name} backend: {obstacle or 'this machine allows network namespaces'}."
@@ -51,4 +56,11 @@ def choose_backend(name: str) -> tuple[type[Backend], str]:
         raise EmulationError(
             f"the mininet backend cannot run here: {obstacle}. Use --backend loopback"
         )
-    return getattr(import_module(f"qosnet.emulation.backends.{name}"), _CLASSES[name]), why
+    return backend_class(name), why
+
+
+def backend_class(name: str) -> type[Backend]:
+    """Whether or not this machine can run it. Only the one that is asked for is imported."""
+    module = import_module(f"qosnet.emulation.backends.{name}.backend")
+    kind: type[Backend] = getattr(module, _CLASSES[name])
+    return kind

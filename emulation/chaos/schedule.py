@@ -1,20 +1,37 @@
 """A seed's fault schedule, as an ordinary scenario."""
 
+from itertools import permutations
 from random import Random
-from typing import Any
 
+import networkx as nx
 from msgspec.structs import replace
 
-from qosnet.protocols.hierarchy.predictors import PREDICTORS
+from qosnet.emulation.chaos.disturbances import DURATION_MS, Disturbances, Document
+from qosnet.protocols.calls.predictors import PREDICTORS
+from qosnet.protocols.core.config import MILLISECOND
 from qosnet.protocols.routing.policies import CALL_POLICIES
-from qosnet.topologies import Topology, load
+from qosnet.topologies import Link, Node, Topology, load
 from qosnet.topologies.grouping import partition
-from qosnet.topologies.native import to_document
+from qosnet.topologies.readers.native import to_document
+from qosnet.topologies.text.units import parse_time
 
-Document = dict[str, Any]
-
-SHAPES = ("flat", "turns", "hierarchy")
-_DURATION_MS = 3000
+SHAPES = ("flat", "turns", "hierarchy", "real")
+_REAL_NETWORKS = (
+    *("sndlib/abilene", "sndlib/polska", "sndlib/nobel-us", "sndlib/nobel-germany", "sndlib/geant"),
+    *("topozoo/Sprint", "topozoo/Nsfnet", "topozoo/Aarnet", "topozoo/Ans", "topozoo/Eenet"),
+)
+_CAPACITY = "8Mbps..30Mbps"
+_ODD_TIMERS = {
+    "hello": ["70ms", "3s"],
+    "retransmit": ["1ms", "250ms"],
+    "refresh": ["250ms", "700ms"],
+    "advertise_change": ["0%", "90%"],
+    "advertise_hold_down": ["1ms", "4s"],
+    "table_hold_down": ["1ms", "300ms"],
+    "restore": ["1ms", "400ms"],
+    "setup": ["150ms", "600ms"],
+}
+_LONG_LINK = 150 * MILLISECOND  # its round trip is above the shortest `refresh`
 
 
 def shape_of(seed: int) -> str:
@@ -24,36 +41,66 @@ def shape_of(seed: int) -> str:
 def schedule(seed: int) -> Document:
     rng = Random(f"chaos {seed}")
     shape = shape_of(seed)
-    topology = _network(shape, rng)
-    faults = _Faults(topology, rng)
+    topology, timers = _network(shape, rng), _timers(rng)
+    if timers["refresh"] == "250ms":
+        first, *others = topology.links
+        topology = replace(topology, links=(replace(first, delay_ns=_LONG_LINK), *others))
+    protocols = _protocols(shape, rng)
+    if protocols.get("turns") == "none":
+        topology = _with_prohibited_turns(topology, rng)
+    switches = topology
+    if rng.random() < 0.2:
+        topology = _with_hosts(topology, rng)
+    disturbances, loads = Disturbances(switches, rng), _loads(rng)
+    hosts = {node.name: _host_of(node.name) for node in switches.nodes if topology is not switches}
     for _ in range(rng.randint(3, 9)):
-        faults.add_one()
+        disturbances.add_one()
+    for _ in range(rng.randint(1, 2)):
+        disturbances.add_hang_ups(parse_time(timers["restore"]) // MILLISECOND, hosts)
+    # The larger storm is more than a neighbour channel holds.
+    if storm := rng.choices([0, 200, 2500], [80, 17, 3])[0]:
+        loads.append(disturbances.add_storm(storm))
+    if topology.prohibited_turns:  # which could otherwise cut a pair off for good
+        disturbances.repair_all()
     return {
         "name": f"chaos-{seed}",
         "topology": to_document(topology),
         "seed": seed,
-        "duration": f"{_DURATION_MS}ms",
-        "protocols": _protocols(shape, rng),
-        "timers": {
-            "hello": rng.choice(["200ms", "200ms", "1s"]),
-            "advertise_hold_down": rng.choice(["100ms", "1s"]),
-            "refresh": rng.choice(["5s", "300s"]),
-            "lease": "500ms",
-        },
-        "events": [{"at": f"{at}ms", **event} for at, event in faults.in_order()],
-        "load": _loads(rng),
+        "duration": f"{DURATION_MS}ms",
+        "protocols": protocols,
+        "timers": timers,
+        "events": [{"at": f"{at:.3f}ms", **event} for at, event in disturbances.in_order()],
+        "load": loads,
     }
+
+
+def _timers(rng: Random) -> dict[str, str]:
+    timers = {
+        "hello": rng.choice(["200ms", "200ms", "1s"]),
+        "advertise_hold_down": rng.choice(["100ms", "1s"]),
+        "refresh": rng.choice(["5s", "300s"]),
+        "restore": "50ms",
+        "lease": "500ms",
+    }
+    for key in rng.sample(list(_ODD_TIMERS), rng.choice([0, 0, 1, 3])):
+        timers[key] = rng.choice(_ODD_TIMERS[key])
+    return timers
 
 
 def _network(shape: str, rng: Random) -> Topology:
     """Small and tight, with some parallel links and some of no length."""
+    if shape == "real":
+        return load(rng.choice(_REAL_NETWORKS), seed=rng.randrange(2**32), capacity=_CAPACITY)
     nested = shape == "hierarchy" and rng.random() < 0.3
     name = "hierarchy:2x3x3" if nested else f"waxman:{rng.randint(5, 14)},degree=3"
-    drawn = load(name, seed=rng.randrange(2**32), capacity="8Mbps..30Mbps", delay="0.1ms..5ms")
+    drawn = load(name, seed=rng.randrange(2**32), capacity=_CAPACITY, delay="0.1ms..5ms")
     links = [replace(x, delay_ns=0) if rng.random() < 0.1 else x for x in drawn.links]
     links += rng.sample(links, rng.randint(0, 2))
     buffer = rng.choice([30_000, 64_000_000])
     nodes = [replace(node, buffer_bytes=buffer) for node in drawn.nodes]
+    if shape != "hierarchy" and rng.random() < 0.3:
+        common = ("core", "east")[: rng.randint(1, 2)]
+        nodes = [replace(node, group=common) for node in nodes]
     topology = Topology(tuple(nodes), tuple(links))
     if shape != "hierarchy" or nested:
         return topology
@@ -62,6 +109,31 @@ def _network(shape: str, rng: Random) -> Topology:
     # Groups of mixed depth, most of them in several parts.
     scattered = [replace(n, group=tuple(rng.choices("ab", k=rng.randint(0, 3)))) for n in nodes]
     return replace(topology, nodes=tuple(scattered))
+
+
+def _with_hosts(topology: Topology, rng: Random) -> Topology:
+    """One on each switch. The loads then run between them."""
+    count = len(topology.nodes)
+    hosts = [Node(_host_of(node.name), node.group, kind="host") for node in topology.nodes]
+    links = [Link(count + n, n, rng.choice([8, 100]) * 10**6, MILLISECOND) for n in range(count)]
+    return replace(topology, nodes=(*topology.nodes, *hosts), links=(*topology.links, *links))
+
+
+def _host_of(switch: str) -> str:
+    return f"host of {switch}"
+
+
+def _with_prohibited_turns(topology: Topology, rng: Random) -> Topology:
+    """A user's own. Those of one spanning tree stay, so that every pair has a route."""
+    graph = nx.Graph((link.a, link.b) for link in topology.links)
+    tree = nx.minimum_spanning_tree(graph)
+    turns = [
+        (a, b, c)
+        for b in graph
+        for a, c in permutations(graph[b], 2)
+        if not (tree.has_edge(a, b) and tree.has_edge(b, c)) and rng.random() < 0.4
+    ]
+    return replace(topology, prohibited_turns=tuple(turns))
 
 
 def _protocols(shape: str, rng: Random) -> Document:
@@ -73,11 +145,14 @@ def _protocols(shape: str, rng: Random) -> Document:
         "deflections": rng.randint(1, 3),
     }
     if shape == "turns":
-        chosen["turns"] = rng.choice(["prohibition", "updown", "tree"])
-    if shape == "hierarchy":
+        chosen["turns"] = rng.choice(["prohibition", "updown", "tree", "none"])
+    if shape == "real":
+        chosen |= {"hierarchy": "auto", "group_size": rng.randint(3, 8)}
+    if shape == "hierarchy" or (shape == "real" and rng.random() < 0.5):
         chosen["aggregation"] = rng.choice(["mesh", "average"])
         chosen["advertisement_noise"] = rng.choice(["0%", "20%", "60%"])
-        chosen["predictor"] = rng.choice(list(PREDICTORS))
+        chosen["crankback"] = rng.choice(["learn", "plain"])
+        chosen["predictor"] = rng.choice(["none", rng.choice(list(PREDICTORS))])
     return chosen
 
 
@@ -92,81 +167,3 @@ def _loads(rng: Random) -> list[Document]:
         {"bursts": {"per_second": 10, "rate": rate, "hold": "100ms"}},
         {"bursts": {"per_second": 4, "rate": rate, "hold": "30ms", **short}},
     ]
-
-
-class _Faults:
-    """Most faults are repaired, some sooner than the dead interval, and some never."""
-
-    def __init__(self, topology: Topology, rng: Random) -> None:
-        self._topology = topology
-        self._rng = rng
-        self._events: list[tuple[int, Document]] = []
-
-    def in_order(self) -> list[tuple[int, Document]]:
-        return sorted((e for e in self._events if e[0] <= _DURATION_MS), key=lambda e: e[0])
-
-    def add_one(self) -> None:
-        kinds = (self._impair, self._cut, self._flap, self._crash, self._split, self._occupy)
-        kind = self._rng.choice((*kinds, self._virtual_path))
-        kind(self._rng.randrange(_DURATION_MS))
-
-    def _impair(self, at: int) -> None:
-        rng = self._rng
-        terms = {
-            "loss": rng.choice(["0%", "5%", "20%", "20%"]),
-            "duplicate": rng.choice(["0%", "10%"]),
-            "jitter": rng.choice(["0ms", "3ms", "20ms"]),
-        }
-        where = {"link": "all"} if rng.random() < 0.6 else self._link()
-        self._events.append((at // 2, {"impair": where | terms}))
-
-    def _cut(self, at: int) -> None:
-        manner = self._rng.choice([{}, {"silent": True}, {"oneway": True}])
-        self._outage(at, self._outage_length(), self._link(), manner)
-
-    def _flap(self, at: int) -> None:
-        link, period = self._link(), self._rng.choice([1, 5, 40])
-        for flap in range(self._rng.randint(2, 6)):
-            self._outage(at + 2 * flap * period, period, link, {})
-
-    def _crash(self, at: int) -> None:
-        # The lowest id leads every group that it is in, and is the root of up/down.
-        node = self._rng.choice([self._topology.nodes[0], self._rng.choice(self._topology.nodes)])
-        manner = self._rng.choice([{}, {"silent": True}])
-        self._outage(at, self._outage_length(), {"node": node.name}, manner)
-
-    def _split(self, at: int) -> None:
-        side = [self._rng.random() < 0.5 for _ in self._topology.nodes]
-        length, manner = self._outage_length(), self._rng.choice([{}, {"silent": True}])
-        for number, link in enumerate(self._topology.links):
-            if side[link.a] != side[link.b]:
-                self._outage(at, length, self._link(number), manner)
-
-    def _occupy(self, at: int) -> None:
-        terms = {"rate": "8Mbps", "silent": self._rng.random() < 0.7}
-        self._events.append((at // 2, {"occupy": self._link() | terms}))
-
-    def _virtual_path(self, at: int) -> None:
-        rng, name = self._rng, f"v{len(self._events)}"
-        source, destination = (node.name for node in rng.sample(self._topology.nodes, 2))
-        self._events.append(
-            (at // 2, {"virtual_path": {"id": name, "from": source, "to": destination}})
-        )
-        for _ in range(4):
-            terms = {"form": rng.choice(["long", "short"]), "rate": "4Mbps", "packets": 5}
-            start = rng.randrange(at // 2 + 1, _DURATION_MS)
-            self._events.append((start, {"burst": {"virtual_path": name, **terms}}))
-
-    def _outage(self, at: int, length: int, target: Document, manner: Document) -> None:
-        self._events += [(at, {"fail": target | manner}), (at + length, {"restore": dict(target)})]
-
-    def _outage_length(self) -> int:
-        return self._rng.choice([0, 3, 60, 500, 1200, _DURATION_MS + 1])
-
-    def _link(self, number: int | None = None) -> Document:
-        topology = self._topology
-        if number is None:
-            number = self._rng.randrange(len(topology.links))
-        link = topology.links[number]
-        ends = [topology.nodes[end].name for end in self._rng.sample([link.a, link.b], 2)]
-        return {"link": ends, "index": topology.links_between(link.a, link.b).index(number)}

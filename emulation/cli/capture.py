@@ -14,9 +14,9 @@ from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
 from qosnet.emulation.lab import client
 from qosnet.emulation.lab.files import new_file
-from qosnet.topologies.documents import Value
-from qosnet.topologies.errors import InputError, quoted
-from qosnet.topologies.units import parse_time
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_time
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM)
 _LONGEST_S = 10**8  # that an alarm can be set for

@@ -9,15 +9,17 @@ import typer
 
 from qosnet.emulation.backends.choose import choose_backend
 from qosnet.emulation.chaos.schedule import shape_of
-from qosnet.emulation.chaos.trial import Faults, examine, try_seed
+from qosnet.emulation.chaos.trial import Violations, examine, try_seed
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
-from qosnet.emulation.cli.studying import JobsOption, Meter
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.cli.study_output import JobsOption, Meter
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.files import write_whole
 from qosnet.emulation.results.folder import unused_folder
-from qosnet.emulation.studies.pool import Failure, local_cores, run_locally
+from qosnet.emulation.studies.pool import Failure, run_locally
 from qosnet.emulation.studies.saving import empty_folder
-from qosnet.topologies.documents import dump_document
+from qosnet.node.kernel.machine import cores
+from qosnet.topologies.text.dumping import dump_document
 
 
 def chaos(
@@ -48,7 +50,7 @@ def chaos(
         seeds = range(seed, seed + schedules)
         shapes = dict(Counter(map(shape_of, seeds)))
         # A real network needs the machine to itself.
-        workers = jobs or (local_cores() if kind.name == "sim" else 1)
+        workers = jobs or (cores() if kind.virtual_time else 1)
         failures = _try_all(seeds, kind.name, workers, out and empty_folder(out))
     total = 1 if replay else schedules
     if as_json:
@@ -80,7 +82,7 @@ def _try_all(seeds: range, backend: str, workers: int, out: Path | None) -> list
                 if faults:
                     out = out or unused_folder(Path("runs"), "chaos")
                     file = out / f"{scenario['name']}.yaml"
-                    file.write_text(dump_document(scenario), encoding="utf-8")
+                    write_whole(file, dump_document(scenario).encode())
                     failures.append({"seed": seeds[index], "scenario": str(file), "faults": faults})
                 meter.update(f"{len(failures)} failed" if failures else "clean", done, len(seeds))
     finally:
@@ -88,6 +90,6 @@ def _try_all(seeds: range, backend: str, workers: int, out: Path | None) -> list
     return sorted(failures, key=lambda failure: failure["seed"])
 
 
-def _print_faults(faults: Faults) -> None:
+def _print_faults(faults: Violations) -> None:
     for kind, account in faults.items():
         print(f"  {kind.replace('_', ' ')}: {account}")

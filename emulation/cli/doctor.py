@@ -1,18 +1,17 @@
 """`qosnet doctor`."""
 
-import os
 import platform
 import resource
 from dataclasses import asdict
 from importlib.metadata import version
 
 from qosnet.emulation.backends.choose import choose_backend
-from qosnet.emulation.backends.resources import free_memory
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json
 from qosnet.emulation.lab import registry
 from qosnet.emulation.lab.checkup import Finding, examine
-from qosnet.topologies.units import human_size
+from qosnet.node.kernel.machine import cores, free_memory
+from qosnet.topologies.text.units import human_size
 
 
 def doctor(as_json: JsonOption = False) -> None:
@@ -23,7 +22,7 @@ def doctor(as_json: JsonOption = False) -> None:
         "version": version("qosnet"),
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()}",
-        "cores": os.cpu_count(),
+        "cores": cores(),
         "free_memory_bytes": memory,
         "open_files": None if most_files == resource.RLIM_INFINITY else most_files,
         "auto": choose_backend("auto")[0].name,

@@ -9,8 +9,9 @@ import typer
 
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_table
-from qosnet.topologies.documents import read_document
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.emulation.core.files import write_whole
+from qosnet.topologies.text.documents import read_document
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 EXAMPLES = Path(str(import_module("qosnet.examples").__file__)).parent
 
@@ -37,7 +38,7 @@ def example(
         if here.is_symlink() or (here.exists() and not _is_copy(here, file)):
             raise InputError(f"{here} is already here, and differs; move it away first")
     for file in files:
-        Path(file.name).write_bytes(file.read_bytes())
+        write_whole(Path(file.name), file.read_bytes())
     if as_json:
         print_json([file.name for file in files])
     else:

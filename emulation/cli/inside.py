@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from qosnet.emulation.cli.live import NameOption
-from qosnet.emulation.dataplane.tools import need_program
+from qosnet.emulation.features.programs.tools import need_program
 from qosnet.emulation.lab import client, registry
 
 _Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]

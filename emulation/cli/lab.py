@@ -23,10 +23,10 @@ from qosnet.emulation.cli.run import (
     SetOption,
     settings_of,
 )
-from qosnet.emulation.cli.verdict import print_summary, timing_warning
+from qosnet.emulation.cli.verdict import node_count, print_summary, timing_warning
 from qosnet.emulation.lab import client, registry
-from qosnet.topologies.draft import counted
-from qosnet.topologies.units import human_time
+from qosnet.topologies.readers.draft import counted
+from qosnet.topologies.text.units import human_time
 
 
 def up(
@@ -57,7 +57,7 @@ def up(
         print_json(facts)
         return
     print(
-        f"{facts['name']} is up: {counted(facts['nodes'], 'switch')} and",
+        f"{facts['name']} is up: {node_count(facts)} and",
         f"{counted(facts['links'], 'link')} on {facts['backend']},",
         f"converged in {human_time(facts['converged_s'] * 1e9)}",
     )
@@ -70,7 +70,7 @@ def down(
     as_json: JsonOption = False,
 ) -> None:
     """Settle and audit a lab, stop it, and complete its run folder."""
-    with client.connect(name) as connection:
+    with client.connect(name, wake=True) as connection:
         connection.send("down", now=now)
         result = connection.result()
         connection.wait_for_end()

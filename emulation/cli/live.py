@@ -9,8 +9,9 @@ import typer
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
 from qosnet.emulation.lab import client, registry
-from qosnet.topologies.errors import InputError
-from qosnet.topologies.units import human_rate, human_time
+from qosnet.topologies.kinds import noun_of
+from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.units import human_rate, human_time
 
 _KEY = re.compile(r"([a-z_]+)(\.\d+)?: ")
 _ARGUMENTS = ("from", "to", "link", "node", "route")
@@ -97,7 +98,7 @@ def call(
         port=port,
         id=id,
     )
-    if port is not None and registry.find(name).facts()["backend"] != "mininet":
+    if port is not None and not _carries_ip(name):
         print_notes(["only on the mininet backend does traffic ride a call; --port does nothing"])
     details = []
     if row["outcome"] == "accepted":
@@ -111,11 +112,15 @@ def call(
 
 def release(
     id: Annotated[str, _argument("ID", "As `qosnet call` printed it.")],
+    by: Annotated[
+        str, _option("--by", "END", "The end that hangs up: source or destination.")
+    ] = "source",
     name: NameOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """End a call, and free what it holds."""
-    was_up = _ask(name, "release", id=id)
+    # A lab of an earlier release knows no `by`.
+    was_up = _ask(name, "release", id=id, **({} if by == "source" else {"by": by}))
     if as_json:
         print_json({"id": id, "released": was_up})
     elif was_up:
@@ -161,8 +166,13 @@ def burst(
     _report(row, details, as_json)
 
 
-def _subject(a: str | None, b: str | None) -> str:
-    return "everything" if a is None else f"switch {a}" if b is None else f"link {a} – {b}"
+def _subject(lab: str | None, a: str | None, b: str | None) -> str:
+    if a is None:
+        return "everything"
+    if b is not None:
+        return f"link {a} – {b}"
+    kinds = {row["name"]: row["kind"] for row in _ask(lab, "show", topic="nodes")}
+    return f"{noun_of(kinds.get(a, 'node'))} {a}"
 
 
 def _report_change(what: str, took: float | None, as_json: bool) -> None:
@@ -184,9 +194,9 @@ def fail(
     name: NameOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fail a link (A B) or a switch (A)."""
+    """Fail a link (A B) or a node (A)."""
     took = _ask(name, "fail", a=a, b=b, index=index, silent=silent, oneway=oneway, wait=wait)
-    _report_change(f"failed {_subject(a, b)}", took, as_json)
+    _report_change(f"failed {_subject(name, a, b)}", took, as_json)
 
 
 def restore(
@@ -197,13 +207,47 @@ def restore(
     name: NameOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Restore a link (A B), a switch (A), or all that has failed."""
+    """Restore a link (A B), a node (A), or all that has failed."""
     if (a, b) == ("all", None) and a not in (
         row["name"] for row in _ask(name, "show", topic="nodes")
     ):
         a = None
     took = _ask(name, "restore", a=a, b=b, index=index, wait=wait)
-    _report_change(f"restored {_subject(a, b)}", took, as_json)
+    _report_change(f"restored {_subject(name, a, b)}", took, as_json)
+
+
+def change(
+    a: Annotated[str, _argument("A", "One end of a link, or `all` for every link.")],
+    b: _FarEnd = None,
+    capacity: Annotated[str | None, _option("--capacity", "RATE", "Such as 5Mbps.")] = None,
+    delay: Annotated[str | None, _option("--delay", "TIME", "Such as 20ms.")] = None,
+    jitter: Annotated[str | None, _option("--jitter", "TIME", "To either side: 2ms.")] = None,
+    loss: Annotated[str | None, _option("--loss", "SHARE", "Such as 1%.")] = None,
+    queue: Annotated[str | None, _option("--queue", "SIZE", "20pkt, 30kB, 50ms or auto.")] = None,
+    weight: Annotated[int | None, _option("--weight", "N", "The IGP weight.")] = None,
+    oneway: Annotated[bool, typer.Option("--oneway", help="Change only what A sends.")] = False,
+    index: _Index = None,
+    wait: _Wait = True,
+    name: NameOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give a link new figures. Those left out stay as they are."""
+    if b is None and a != "all":
+        raise InputError("name a link's two ends, or `all` for every link")
+    figures = {
+        "capacity": capacity,
+        "delay": delay,
+        "jitter": jitter,
+        "loss": loss,
+        "queue": queue,
+        "weight": weight,
+    }
+    told = ", ".join(f"{key} {text}" for key, text in figures.items() if text is not None)
+    if not told:
+        raise InputError(f"give at least one of --{', --'.join(figures)}")
+    took = _ask(name, "change", a=a, b=b, index=index, oneway=oneway, wait=wait, **figures)
+    subject = "all links" if b is None else f"link {a} → {b}" if oneway else _subject(name, a, b)
+    _report_change(f"{subject}: {told}", took, as_json)
 
 
 def impair(
@@ -225,7 +269,7 @@ def impair(
         print_json(_links(name, a, b))
     else:
         told = ", ".join(f"{text} {key}" for key, text in impairments.items() if text)
-        print(f"{'all links' if b is None else _subject(a, b)}: {told or 'no impairment'}")
+        print(f"{'all links' if b is None else _subject(name, a, b)}: {told or 'no impairment'}")
 
 
 def occupy(
@@ -249,3 +293,9 @@ def _links(name: str | None, a: str, b: str | None) -> list[dict[str, Any]]:
     """The rows of `show links` between two nodes, or all."""
     rows = client.ask(name, "show", topic="links", node=b and a)
     return [row for row in rows if b is None or b in row["endpoints"]]
+
+
+def _carries_ip(lab: str | None) -> bool:
+    from qosnet.emulation.backends.choose import backend_class  # slow to import
+
+    return backend_class(registry.find(lab).facts()["backend"]).carries_ip

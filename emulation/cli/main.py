@@ -1,15 +1,17 @@
 """The entry point: finds the command, and turns errors into exit statuses."""
 
-import io
 import signal
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from typing import NoReturn
 
 import typer
 
-from qosnet.emulation.errors import EmulationError
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.cli.streams import guard_streams
+from qosnet.emulation.core.errors import EmulationError, explained
+from qosnet.node.watchdog import claim_process
+from qosnet.topologies.text.errors import InputError
 
 # Panel -> command -> "module:attribute". Only the command that runs is imported, for a quick start.
 COMMANDS = {
@@ -29,12 +31,14 @@ COMMANDS = {
         "burst": "live:burst",
         "fail": "live:fail",
         "restore": "live:restore",
+        "change": "live:change",
         "impair": "live:impair",
         "occupy": "live:occupy",
         "exec": "inside:execute",
         "shell": "inside:shell",
         "capture": "capture:capture",
     },
+    "Mininet": {"mn": "mn:mn", "prompt": "mn:prompt"},
     "Look": {"report": "report:report", "trace": "trace:trace", "dissector": "trace:dissector"},
     "Study": {"sweep": "sweep:sweep", "reproduce": "reproduce:reproduce", "chaos": "chaos:chaos"},
     "This machine": {"doctor": "doctor:doctor"},
@@ -69,23 +73,41 @@ def build(names: Iterable[str] = ()) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:
-            app.command(name, rich_help_panel=panel)(command)
+            parsing = getattr(command, "context_settings", None)
+            app.command(name, rich_help_panel=panel, context_settings=parsing)(command)
     return app
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names outlive an ASCII locale
+    claim_process()
+    guard_streams()
     try:
-        build(sys.argv[1:2])(prog_name="qosnet")
+        try:
+            build(sys.argv[1:2])(prog_name="qosnet")
+        finally:
+            sys.stdout.flush()  # at exit, a failure would be too late to report
+    except BrokenPipeError:
+        sys.exit(128 + signal.SIGPIPE)
     except SystemExit as leaving:
         # When the reader leaves, as `head` does, Typer exits with 1, which here means "failed".
         if isinstance(leaving.__context__, BrokenPipeError):
             sys.exit(128 + signal.SIGPIPE)
         raise
-    except (InputError, EmulationError, OSError) as error:
-        print(f"qosnet: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+    except InputError as error:
+        _fail(2, str(error))
+    except (EmulationError, OSError, MemoryError) as error:
+        _fail(3, explained(error))
+    except UnicodeEncodeError as error:
+        if error.reason != "surrogates not allowed":
+            raise
+        # Python keeps such bytes of an argument or a path as surrogates, which no file can hold.
+        near = error.object[max(0, error.start - 30) : error.end + 30]
+        _fail(2, f"a name or path is not UTF-8, so it cannot be stored; rename it: {near!r}")
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    print(f"qosnet: {message}", file=sys.stderr)
+    sys.exit(status)
 
 
 if __name__ == "__main__":

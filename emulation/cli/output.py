@@ -5,6 +5,8 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from qosnet.emulation.cli.streams import escaped
+
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
@@ -24,11 +26,11 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def console(*, stderr: bool = False) -> "Console":
     """A console with markup off. For colour, pass `style=` or a `rich.text.Text`."""
-    from rich.console import Console
+    from qosnet.emulation.cli.rich_console import SafeConsole
 
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     width = None if is_terminal else _PIPE_WIDTH  # so that grep sees whole lines
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    return SafeConsole(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def table(
@@ -48,7 +50,9 @@ def table(
             Text(heading), justify="right" if justify_right else "left", overflow="fold"
         )
     for row in rows:
-        result.add_row(*(cell if isinstance(cell, Text) else Text(str(cell)) for cell in row))
+        result.add_row(
+            *(cell if isinstance(cell, Text) else Text(escaped(str(cell))) for cell in row)
+        )
     return result
 
 
@@ -59,4 +63,4 @@ def print_table(
     with terminal.capture() as captured:
         terminal.print(table(headings, rows, right=right))
     for line in captured.get().splitlines():
-        print(line.rstrip())
+        print(line.rstrip(), file=terminal.file)  # its colours are Rich's own

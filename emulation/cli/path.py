@@ -17,9 +17,10 @@ from qosnet.emulation.cli.options import (
 )
 from qosnet.emulation.cli.output import console, print_json, print_table
 from qosnet.emulation.cli.route import TurnsOption
-from qosnet.emulation.planning import CallPlan, plan_call
+from qosnet.emulation.planning.routes import CallPlan, plan_call
 from qosnet.topologies import InputError, Topology
-from qosnet.topologies.units import (
+from qosnet.topologies.model import leaving
+from qosnet.topologies.text.units import (
     format_time,
     human_rate,
     human_size,
@@ -49,6 +50,12 @@ def path(
     fixed_rate: Annotated[
         bool, typer.Option("--fixed-rate", help="Never reserve more than --rate.")
     ] = False,
+    policy: Annotated[
+        str,
+        typer.Option(
+            "--policy", metavar="NAME", help="widest, min_hop, min_delay, premium or mine.py:Name."
+        ),
+    ] = "widest",
     turns: TurnsOption = "none",
     capacity: CapacityOption = None,
     delay: DelayOption = None,
@@ -70,6 +77,7 @@ def path(
         max_delay=max_delay,
         fixed_rate=fixed_rate,
         turns=turns,
+        policy=policy,
     )
     if as_json:
         print_json(msgspec.to_builtins(plan))
@@ -104,7 +112,7 @@ def _print_route(topology: Topology, plan: CallPlan, asked: int, guaranteed: boo
     console().print()
     hops = []
     for number, (link_id, buffer) in enumerate(zip(plan.links, plan.buffers_bytes, strict=True)):
-        link = topology.links[link_id]
+        link = leaving(topology.links[link_id], topology.node_id(plan.path[number]))
         sizes = (human_rate(link.capacity_bps), human_time(link.delay_ns), human_size(buffer))
         hops.append((plan.path[number], plan.path[number + 1], link_id, *sizes))
     headings = ("node", "next", "link", "capacity", "delay", "buffer")
@@ -114,6 +122,8 @@ def _print_route(topology: Topology, plan: CallPlan, asked: int, guaranteed: boo
 def _explain(plan: CallPlan, rate: str, max_delay: str | None) -> str:
     if plan.widest_bps is None:
         return "unreachable. No links and permitted turns join them."
+    if plan.reason == "policy":
+        return "policy. A route would do, but the policy did not choose it."
     if plan.reason == "bandwidth":
         return f"bandwidth. The widest route has {human_rate(plan.widest_bps)}, less than {rate}."
     if plan.reason == "delay":

@@ -7,8 +7,8 @@ import typer
 
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json
-from qosnet.emulation.report.page import write_comparison, write_report
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.view.page import write_comparison, write_report
+from qosnet.topologies.text.errors import InputError
 
 
 def report(

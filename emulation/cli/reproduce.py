@@ -12,16 +12,18 @@ from msgspec.structs import asdict
 
 from qosnet.emulation.cli.options import JsonOption, SeedOption
 from qosnet.emulation.cli.output import print_json, print_notes
-from qosnet.emulation.cli.studying import JobsOption, Meter, print_findings_table
+from qosnet.emulation.cli.study_output import JobsOption, Meter, print_findings_table
+from qosnet.emulation.core.files import write_whole
 from qosnet.emulation.results.folder import unused_folder
 from qosnet.emulation.studies.bench import STUDIES, Bench, run_study
 from qosnet.emulation.studies.extra import require
 from qosnet.emulation.studies.findings import Findings
-from qosnet.emulation.studies.pool import local_cores
 from qosnet.emulation.studies.saving import empty_folder, save
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.node.kernel.machine import cores
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 FORMAT = 1
+_VERDICTS = {True: "Holds", False: "DOES NOT HOLD", None: "Undecided by this sample"}
 
 
 def reproduce(
@@ -47,7 +49,7 @@ def reproduce(
     folder = empty_folder(out) if out else unused_folder(Path("runs"), study)
     meter = Meter()
     try:
-        findings = run_study(study, Bench(full, quick, seed, jobs or local_cores(), meter.update))
+        findings = run_study(study, Bench(full, quick, seed, jobs or cores(), meter.update))
     except BaseException as error:
         meter.clear()
         if not out:
@@ -71,7 +73,7 @@ def reproduce(
         "files": [file.name for file in files],
     }
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / "findings.json").write_text(text + "\n", encoding="utf-8")
+    write_whole(folder / "findings.json", f"{text}\n".encode())
     if as_json:
         print_json(document | {"folder": str(folder)})
     else:
@@ -89,7 +91,7 @@ def _print(findings: Findings) -> None:
     for claim in findings.claims:
         print()
         _paragraph(claim.paper, "paper: ")
-        _paragraph(f"{'Holds' if claim.holds else 'DOES NOT HOLD'}. {claim.ours}", "ours:  ")
+        _paragraph(f"{_VERDICTS[claim.holds]}. {claim.ours}", "ours:  ")
 
 
 def _paragraph(text: str, lead: str = "") -> None:

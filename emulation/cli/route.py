@@ -14,11 +14,12 @@ from qosnet.emulation.cli.options import (
     load_topology,
 )
 from qosnet.emulation.cli.output import console, print_json, print_notes, print_table
-from qosnet.emulation.planning import RoutePlan, graph_of, plan_routes
-from qosnet.emulation.planning_bound import saturate_bound
+from qosnet.emulation.planning.bound import saturate_bound
+from qosnet.emulation.planning.routes import RoutePlan, graph_of, plan_routes
 from qosnet.protocols.routing.balanced import affordable
 from qosnet.topologies import Topology
-from qosnet.topologies.units import human_fraction, human_rate
+from qosnet.topologies.grouping import has_groups
+from qosnet.topologies.text.units import human_fraction, human_rate
 
 TurnsOption = Annotated[
     str,
@@ -34,7 +35,7 @@ def route(
     algorithm: Annotated[
         str,
         typer.Option(
-            "--algorithm", metavar="NAME", help="ebsp, sp, wsp, bsp, balanced or mine.py:Name."
+            "--algorithm", metavar="NAME", help="ebsp, sp, igp, wsp, bsp, balanced or mine.py:Name."
         ),
     ] = "ebsp",
     turns: TurnsOption = "none",
@@ -80,7 +81,7 @@ def route(
 
 def _notes(topology: Topology, algorithm: str, turns: str) -> list[str]:
     notes = []
-    if len({node.group for node in topology.nodes}) > 1:
+    if has_groups(topology):
         notes.append("peer groups play no part here: these are the tables of `hierarchy: flat`")
     if algorithm == "balanced" and not affordable(graph_of(topology, turns)):
         notes.append("this network is too large for balanced's budget: these are EBSP's tables")

@@ -1,8 +1,7 @@
 """`qosnet run` and `qosnet demo`."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,12 +19,14 @@ from qosnet.emulation.cli.options import (
 from qosnet.emulation.cli.output import print_json, print_notes
 from qosnet.emulation.cli.progress import Progress
 from qosnet.emulation.cli.verdict import print_summary, timing_warning
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.results.folder import RunFolder, unused_folder
-from qosnet.emulation.runner import play
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.core.interrupts import endings_interrupt, held_interrupts
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.results.folder import unused_folder
+from qosnet.emulation.results.result import Result
+from qosnet.emulation.runner.runs import open_folder, play
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.scenario.overrides import parse_assignments
-from qosnet.emulation.scenario.reader import load_scenario
 
 ScenarioArgument = Annotated[
     str,
@@ -67,7 +68,7 @@ def run(
 ) -> None:
     """Run a scenario and write its run folder. A bare topology converges and stops."""
     settings = settings_of(assignments, capacity, delay, scale, demands)
-    _run(load_scenario(scenario, seed=seed, settings=settings), backend, out, as_json)
+    _run(lambda: read_scenario(scenario, seed=seed, settings=settings), backend, out, as_json)
 
 
 def demo(
@@ -78,8 +79,8 @@ def demo(
     as_json: JsonOption = False,
 ) -> None:
     """Run 50 switches under a load of calls, through the loss of a link and a switch."""
-    scenario = load_scenario(EXAMPLES / "demo.yaml", seed=seed, settings=settings_of(assignments))
-    _run(scenario, backend, out, as_json)
+    path, settings = EXAMPLES / "demo.yaml", settings_of(assignments)
+    _run(lambda: read_scenario(path, seed=seed, settings=settings), backend, out, as_json)
 
 
 def settings_of(
@@ -89,46 +90,46 @@ def settings_of(
     scale: str | None = None,
     demands: Path | None = None,
 ) -> dict[str, object]:
-    """Those options, as `load_scenario` takes them."""
+    """Those options, as `read_scenario` takes them."""
     flags = {"capacity": capacity, "delay": delay, "scale": scale}
     flags["demands"] = str(demands.expanduser().absolute()) if demands else None
     given = {key: text for key, text in flags.items() if text is not None}
     return parse_assignments(assignments or ()) | given
 
 
-@contextmanager
-def _sigterm_interrupts() -> Iterator[None]:
-    """So that `kill` and `docker stop` complete the folder as Ctrl-C does."""
-
-    # The backends' handlers for SIGINT know when an interruption is safe.
-    on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
-    on_terminate = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, on_terminate)
-        signal.signal(signal.SIGINT, on_interrupt)
-
-
-def _run(scenario: Scenario, backend: str, out: Path | None, as_json: bool) -> None:
-    kind, why = choose_backend(backend)
-    print_notes([*scenario.topology.notes, *filter(None, [why])])
-    scenario.check(kind.name)
-    out = out or unused_folder(Path("runs"), scenario.name)
-    folder = RunFolder(out, scenario)
-    progress = Progress(scenario.topology, kind.name)
-    try:
-        with _sigterm_interrupts():
-            result = play(Conductor(scenario, kind, folder, on_tick=progress.update))
-    except KeyboardInterrupt:
-        progress.clear()
-        print_notes([f"interrupted; what was written is in {out}"])
-        raise typer.Exit(130) from None
-    finally:
-        progress.clear()
-    if as_json:
-        print_json(result.summary)
-        print_notes(timing_warning(result.summary))
-    else:
-        print_summary(result.summary, out)
+def _run(read: Callable[[], Scenario], backend: str, out: Path | None, as_json: bool) -> None:
+    with endings_interrupt():
+        with Progress().shown() as progress:
+            result, out = _play(read(), backend, out, progress)
+        with suppress(KeyboardInterrupt), held_interrupts(until_repeated=True):
+            if as_json:
+                print_json(result.summary)
+                print_notes(timing_warning(result.summary))
+            else:
+                print_summary(result.summary, out)
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _play(
+    scenario: Scenario, backend: str, out: Path | None, progress: Progress
+) -> tuple[Result, Path]:
+    kind, why = choose_backend(backend)
+    progress.note([*scenario.topology.notes, *filter(None, [why])])
+    progress.note(scenario.check(kind))
+    out = out or unused_folder(Path("runs"), scenario.name)
+    folder = open_folder(out, scenario)
+    progress.starting(scenario.topology, kind.name)
+    conductor = Conductor(scenario, kind, folder, on_tick=progress.update)
+    progress.follow(conductor)
+    try:
+        return play(conductor), out
+    except KeyboardInterrupt:
+        result: Result | None = getattr(conductor, "result", None)
+        if result is None or result.summary["status"] != "finished":
+            progress.note([f"interrupted; what was written is in {out}"])
+            raise typer.Exit(130) from None
+        if not (folder.path / "report.html").exists():
+            progress.note(
+                [f"interrupted after the verdict; `qosnet report {out}` writes the report"]
+            )
+        return result, out

@@ -9,7 +9,8 @@ from qosnet.emulation.cli.live import NameOption
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes, print_table
 from qosnet.emulation.lab import client, registry
-from qosnet.topologies.units import human_fraction, human_rate, human_time
+from qosnet.topologies.text.encoding import printable
+from qosnet.topologies.text.units import human_fraction, human_rate, human_time
 
 Row = dict[str, Any]
 # A heading, and the key of its cell or what makes the cell from a row.
@@ -43,11 +44,28 @@ def _both_ways(key: str) -> Callable[[Row], object]:
     return cell
 
 
+def _each_way(row: Row, key: str, say: Callable[[Any], str]) -> str:
+    there = row[key]
+    back = row.get(f"reverse_{key}", there)  # a lab may be older than this command
+    return say(there) if there == back else f"→ {say(there)}  ← {say(back)}"
+
+
+def _seconds(seconds: float) -> str:
+    return human_time(seconds * 1e9)
+
+
+def _queues(row: Row) -> str | None:
+    text = _each_way(row, "queue", str) if "queue" in row else "auto"
+    return None if text == "auto" else text
+
+
 def _impairments(row: Row) -> str:
-    parts = [f"{human_fraction(row[key])} {key}" for key in ("loss", "duplicate") if row[key]]
-    if row["jitter_s"]:
-        parts.append(f"{human_time(row['jitter_s'] * 1e9)} jitter")
-    return ", ".join(parts)
+    says = {"loss": human_fraction, "duplicate": human_fraction, "jitter_s": _seconds}
+    return ", ".join(
+        f"{_each_way(row, key, say)} {key.removesuffix('_s')}"
+        for key, say in says.items()
+        if row[key] or row.get(f"reverse_{key}")
+    )
 
 
 def _next_hop(key: str) -> Callable[[Row], object]:
@@ -70,6 +88,7 @@ _TABLES: dict[str, Columns] = {
     },
     "nodes": {
         "node": "name",
+        "kind": lambda row: None if row.get("kind", "switch") == "switch" else row["kind"],
         "state": "state",
         "group": "group",
         "address": "address",
@@ -82,8 +101,9 @@ _TABLES: dict[str, Columns] = {
         "ends": lambda row: " – ".join(row["endpoints"]),
         "state": "state",
         "fault": lambda row: _FAULTS.get(row["fault"]),
-        "capacity": _rate("capacity_bps"),
-        "delay": _time("delay_s"),
+        "capacity": lambda row: _each_way(row, "capacity_bps", human_rate),
+        "delay": lambda row: _each_way(row, "delay_s", _seconds),
+        "queue": _queues,
         "reserved": _both_ways("reserved_bps"),
         "background": _both_ways("background_bps"),
         "impaired": _impairments,
@@ -170,7 +190,8 @@ def show(
         str,
         typer.Argument(
             metavar="TOPIC",
-            help="nodes, links, neighbors, routes, database, calls, bypass, hierarchy or labs.",
+            help="nodes, links, neighbors, routes, database, calls, bypass, hierarchy, labs, "
+            "or the name of a protocol of your own.",
         ),
     ],
     node: Annotated[
@@ -195,8 +216,18 @@ def show(
             if table != present[0]:
                 print()
             _print(_BYPASS_TABLES[table], (row for row in rows if row["table"] == table))
-    else:
+    elif topic in _TABLES:
         _print(_TABLES[topic], rows)
+    else:
+        _print_as_given(rows)
+
+
+def _print_as_given(rows: list[Row]) -> None:
+    """A user's protocol's rows, which need not all have the same keys."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    numbers = [key for key in keys if all(isinstance(r.get(key), int | float | None) for r in rows)]
+    cells = ([printable(_cell(row, key)) for key in keys] for row in rows)
+    print_table(list(map(printable, keys)), cells, right=numbers)
 
 
 def _print(columns: Columns, rows: Iterable[Row]) -> None:

@@ -14,18 +14,19 @@ import typer
 from qosnet.emulation.backends.choose import choose_backend
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
-from qosnet.emulation.cli.studying import JobsOption, Meter, print_wide
+from qosnet.emulation.cli.study_output import JobsOption, Meter, print_wide
 from qosnet.emulation.studies.extra import require
-from qosnet.emulation.studies.pool import local_cores, run_locally
+from qosnet.emulation.studies.pool import run_locally
 from qosnet.emulation.studies.saving import save
 from qosnet.emulation.studies.sweep.cells import Cell, Runner, prepare, resume, run_pending
 from qosnet.emulation.studies.sweep.cluster import connected, run_on_cluster
 from qosnet.emulation.studies.sweep.figures import figure_of, measures_for
-from qosnet.emulation.studies.sweep.parcel import VERSION, run_parcel
+from qosnet.emulation.studies.sweep.job import VERSION, run_job
 from qosnet.emulation.studies.sweep.reader import Plot, Sweep, read_sweep
 from qosnet.emulation.studies.sweep.results import Mean, Results
 from qosnet.emulation.studies.sweep.store import Store, open_store
-from qosnet.topologies.errors import InputError
+from qosnet.node.kernel.machine import cores
+from qosnet.topologies.text.errors import InputError
 
 _MOST_PROBLEMS = 10
 
@@ -94,8 +95,8 @@ def _runner(plan: Sweep, jobs: int | None, scheduler: str | None) -> Iterator[Ru
     kind, why = choose_backend(plan.backend)
     print_notes(filter(None, [why]))
     # A run in real time already uses every core, and a second would spoil its timing.
-    workers = jobs or (local_cores() if kind.name == "sim" else 1)
-    yield lambda parcels: run_locally(run_parcel, [(parcel,) for parcel in parcels], workers)
+    workers = jobs or (cores() if kind.virtual_time else 1)
+    yield lambda jobs: run_locally(run_job, [(job,) for job in jobs], workers)
 
 
 def _write(results: Results, store: Store, resumed: int) -> dict[str, Any]:

@@ -11,12 +11,15 @@ import typer
 
 from qosnet.emulation.cli import options
 from qosnet.emulation.cli.output import print_json, print_table
-from qosnet.topologies import InputError, Topology, hub
-from qosnet.topologies.documents import Value
-from qosnet.topologies.draft import counted
-from qosnet.topologies.errors import quoted, suggestion
+from qosnet.emulation.core.addresses import host_ips
+from qosnet.topologies import InputError, Topology
+from qosnet.topologies.describing import both_ways, census, in_use, link_json, node_json
 from qosnet.topologies.generators import GENERATORS
-from qosnet.topologies.units import human_rate, human_time
+from qosnet.topologies.model import differences, link_ends
+from qosnet.topologies.readers import hub
+from qosnet.topologies.readers.draft import counted
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.errors import quoted, suggestion
 
 topo = typer.Typer(help="Inspect, convert and list topologies.", no_args_is_help=True)
 
@@ -44,7 +47,7 @@ def show(
         raise InputError(f"--draw {draw}: drawings are SVG, so end the name in .svg")
     topology = options.load_topology(source, capacity, delay, scale, seed, demands)
     if draw:
-        from qosnet.topologies.drawing import to_svg
+        from qosnet.topologies.drawing.svg import to_svg
 
         _write(draw, to_svg(topology))
     if as_json:
@@ -61,17 +64,9 @@ def _as_json(topology: Topology) -> dict[str, Any]:
     names = [node.name for node in topology.nodes]
     return {
         "name": topology.name,
-        "nodes": [
-            {"name": node.name, "group": ".".join(node.group), "position": node.position}
-            for node in topology.nodes
-        ],
+        "nodes": [{"name": node.name, **node_json(node)} for node in topology.nodes],
         "links": [
-            {
-                "id": index,
-                "endpoints": [names[link.a], names[link.b]],
-                "capacity_bps": link.capacity_bps,
-                "delay_s": link.delay_ns / 1e9,
-            }
+            {"id": index, "endpoints": [names[link.a], names[link.b]], **link_json(link)}
             for index, link in enumerate(topology.links)
         ],
         "components": len(topology.components()),
@@ -106,9 +101,15 @@ def _summary(topology: Topology) -> list[tuple[str, str]]:
         ("Components", f"{len(sizes):,}" + f", the largest of {sizes[0]:,}" * (len(sizes) > 1)),
         ("Degree", _spread(_degrees(topology), str)),
     ]
-    if links:
-        rows.append(("Capacity", _spread([link.capacity_bps for link in links], human_rate)))
-        rows.append(("Delay", _spread([link.delay_ns for link in links], human_time)))
+    if not all(node.is_switch for node in nodes):
+        rows.insert(2, ("Kinds", census(topology)))
+    ends = link_ends(topology)
+    for each in in_use(links):
+        values = [value for end in ends if (value := getattr(end, each.field)) is not None]
+        if all(isinstance(value, int | float) for value in values):
+            rows.append((each.key.capitalize(), _spread(values, each.show)))
+    if unequal := sum(bool(differences(link)) for link in links):
+        rows.append(("Asymmetric", f"{counted(unequal, 'link')} (--links)"))
     if depth := max(len(node.group) for node in nodes):
         counts = (
             len({node.group[:level] for node in nodes if len(node.group) >= level})
@@ -125,24 +126,27 @@ def _summary(topology: Topology) -> list[tuple[str, str]]:
 
 
 def _print_nodes(topology: Topology) -> None:
+    ips = host_ips(topology)
     rows = (
-        (node.name, degree, ".".join(node.group))
-        for node, degree in zip(topology.nodes, _degrees(topology), strict=True)
+        (node.name, degree, ".".join(node.group), node.kind, ips.get(index, ""))
+        for index, (node, degree) in enumerate(zip(topology.nodes, _degrees(topology), strict=True))
     )
+    shown = 3 if all(node.is_switch for node in topology.nodes) else 5
     print()
-    print_table(("Node", "Links", "Group"), rows, right=["Links"])
+    headings = ("Node", "Links", "Group", "Kind", "Address")
+    print_table(headings[:shown], (row[:shown] for row in rows), right=["Links"])
 
 
 def _print_links(topology: Topology) -> None:
     names = [node.name for node in topology.nodes]
+    attributes = in_use(topology.links)
+    headings = [each.key.capitalize() for each in attributes]
     rows = (
-        (i, names[link.a], names[link.b], human_rate(link.capacity_bps), human_time(link.delay_ns))
+        (i, names[link.a], names[link.b], *(both_ways(each, link) for each in attributes))
         for i, link in enumerate(topology.links)
     )
     print()
-    print_table(
-        ("Link", "From", "To", "Capacity", "Delay"), rows, right=["Link", "Capacity", "Delay"]
-    )
+    print_table(("Link", "From", "To", *headings), rows, right=["Link", *headings])
 
 
 @topo.command()

@@ -10,15 +10,15 @@ from typing import Annotated
 
 import typer
 
-from qosnet.emulation.capture import dissector as plugin
-from qosnet.emulation.capture.decoding import Decoder, Passage
-from qosnet.emulation.capture.describing import brief, printable, record
-from qosnet.emulation.capture.ladder import ladder
-from qosnet.emulation.capture.reader import open_capture
-from qosnet.emulation.capture.selection import Selection
 from qosnet.emulation.cli.output import console, print_json, print_notes
-from qosnet.topologies.errors import InputError
-from qosnet.topologies.units import parse_time
+from qosnet.emulation.trace import dissector as plugin
+from qosnet.emulation.trace.decoding import Decoder, Passage
+from qosnet.emulation.trace.describing import brief, printable, record
+from qosnet.emulation.trace.ladder import ladder
+from qosnet.emulation.trace.reader import open_capture
+from qosnet.emulation.trace.selection import Selection
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_time
 
 _MAX_RUNGS = 5000
 
@@ -61,6 +61,13 @@ def trace(
         _time("--until", until),
     )
     with open_capture(_trace_in(file)) as capture:
+        if capture.live:  # its end, where a misspelt type is refused, may never come
+            print_notes(
+                [
+                    f"{quoted(tag)} is not built in; waiting for a message of that type"
+                    for tag in selection.user_types
+                ]
+            )
         decoder = Decoder(capture)
         passages = _counted(selection.apply(decoder), decoder, selection)
         if as_json or as_lines:
@@ -164,4 +171,6 @@ def dissector(
     else:
         print(path)
     if install:
-        print_notes(["installed; restart Wireshark, or choose Analyze > Reload Lua Plugins"])
+        reason = plugin.why_ignored()
+        loaded = "installed; restart Wireshark, or choose Analyze > Reload Lua Plugins"
+        print_notes([f"copied, but {reason}" if reason else loaded])

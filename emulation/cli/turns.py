@@ -15,8 +15,8 @@ from qosnet.emulation.cli.options import (
     load_topology,
 )
 from qosnet.emulation.cli.output import console, print_json, print_table
-from qosnet.emulation.planning_turns import TurnPlan, plan_turns
-from qosnet.topologies.units import human_fraction
+from qosnet.emulation.planning.turns import TurnPlan, plan_turns
+from qosnet.topologies.text.units import human_fraction
 
 
 def turns(

@@ -5,25 +5,33 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from qosnet.emulation.scenario import kinds
-from qosnet.topologies.draft import counted
-from qosnet.topologies.units import human_fraction, human_time
+from qosnet.emulation.features.registry import FEATURES
+from qosnet.emulation.results.summary import lapse_warning
+from qosnet.topologies.readers.draft import counted
+from qosnet.topologies.text.units import human_time
 
+_DONE = {"fail": "failed", "restore": "came back", "readdress": "changed its address"}
 _MOST_EVENTS = 8
 _Lines = Iterator[tuple[str, str]]
 
 
+def node_count(facts: Mapping[str, Any]) -> str:
+    """Of a summary, or of what a lab has published."""
+    return counted(facts["nodes"], "node" if "switches" in facts else "switch")
+
+
 def print_summary(summary: Mapping[str, Any], folder: Path | None) -> None:
     print(
-        f"\n{summary['name']}: {counted(summary['nodes'], 'switch')},"
+        f"\n{summary['name']}: {node_count(summary)},"
         f" {counted(summary['links'], 'link')},"
         f" {_time(summary['duration_s'])} on {summary['backend']}, seed {summary['seed']}"
     )
-    lines = [*_convergence(summary["convergence"]), *_calls(summary["calls"])]
-    for entry in kinds.EXTENSIONS:
-        lines += kinds.resolve(entry).describe(summary)
-    lines += [("messages", _messages(summary["messages"])), *_judgement(summary)]
-    lines += [("warning", warning) for warning in timing_warning(summary)]
+    lines = list(_convergence(summary["convergence"]))
+    for tracker in FEATURES.trackers:
+        lines += tracker.describe(summary)
+    lines += [*_messages(summary["messages"]), *_counters(summary), *_judgement(summary)]
+    lapses = summary.get("state", {}).get("lapsed_advertisements", 0)
+    lines += [("warning", text) for text in (*lapse_warning(lapses), *timing_warning(summary))]
     if folder:
         report = folder / "report.html"
         lines.append(("results", f"{folder}{f' (open {report.name})' if report.exists() else ''}"))
@@ -51,40 +59,37 @@ def _convergence(convergence: Mapping[str, Any]) -> _Lines:
     yield "converged", f"{_time(convergence['initial_s'])} after the start"
     events = convergence["events"]
     for event in events[:_MOST_EVENTS]:
-        what = "failed" if event["event"] == "fail" else "was restored"
-        yield "", f"{_time(event['after_s'])} after {event['subject']} {what}"
+        what = _DONE.get(event["event"], "changed")
+        line = f"{_time(event['after_s'])} after {event['subject']} {what}"
+        yield "", f"{line} ({harm})" if (harm := _harm(event)) else line
     if rest := events[_MOST_EVENTS:]:
         slowest = max(event["after_s"] or 0 for event in rest)
         yield "", f"at most {_time(slowest)} after each of {len(rest):,} more events"
+    if len(events) > 1 and (harm := _harm(convergence)):
+        yield "", f"in all, {harm}"
 
 
-def _calls(calls: Mapping[str, Any]) -> _Lines:
-    if not calls["offered"]:
-        return
-    line = f"{calls['accepted']:,} of {calls['offered']:,} accepted"
-    line += f" ({human_fraction(calls['acceptance'])})"
-    if causes := calls["rejected_by_cause"]:
-        line += "; rejected: " + ", ".join(f"{n:,} {cause}" for cause, n in causes.items())
-    yield "calls", line
-    if calls["accepted"]:
-        median, tail = _time(calls["setup_p50_s"]), _time(calls["setup_p99_s"])
-        yield "", f"set up in {median} (median), {tail} (99th percentile)"
-    if calls["crankbacks"]:
-        predicted = calls["predicted_crankbacks"]
-        line = f"crankbacks: {calls['crankbacks']:,}"
-        yield "", line + (f", of which {predicted:,} predicted" if predicted else "")
-    if calls["restored"] or calls["dropped"]:
-        yield "", f"hit by failures: {calls['restored']:,} restored, {calls['dropped']:,} dropped"
-    if calls["unresolved"]:
-        yield "", f"{calls['unresolved']:,} were neither accepted nor rejected"
+def _harm(figures: Mapping[str, Any]) -> str:
+    spells = (("loop_s", "looped"), ("black_hole_s", "led nowhere"))
+    # Shorter than a microsecond is the order of steps within one instant of `sim`.
+    parts = [f"{did} for {_time(figures[k])}" for k, did in spells if (figures.get(k) or 0) >= 1e-6]
+    return f"some routes {' and '.join(parts)}" if parts else ""
 
 
-def _messages(messages: Mapping[str, Any]) -> str:
+def _messages(messages: Mapping[str, Any]) -> _Lines:
     parts = [f"{messages['datagrams']:,} datagrams"]
     for key, what in (("dropped", "lost on links"), ("malformed", "malformed or foreign")):
         if messages[key]:
             parts.append(f"{messages[key]:,} {what}")
-    return ", ".join(parts)
+    yield "messages", ", ".join(parts)
+    if unknown := messages.get("unknown"):
+        yield "", f"{unknown:,} unknown: the receiver does not run their protocol"
+
+
+def _counters(summary: Mapping[str, Any]) -> _Lines:
+    for index, (name, counters) in enumerate(summary.get("protocols", {}).items()):
+        counts = ", ".join(f"{counter} {count:,}" for counter, count in counters.items())
+        yield "" if index else "counters", f"{name}: {counts}"
 
 
 def _judgement(summary: Mapping[str, Any]) -> _Lines:
@@ -96,7 +101,8 @@ def _judgement(summary: Mapping[str, Any]) -> _Lines:
         yield "audit", f"FAILED: {', '.join(counts)}"
         yield from (("", finding) for finding in summary["audit_findings"])
     else:
-        yield "audit", "clean: no leak, overbooking, loop or unreachable pair"
+        yield "audit", "clean: no leak, overbooking or stale advertisement"
+        yield "", "once settled, no route loops and no pair is unreachable"
     verdicts = summary["expectations"]
     if verdicts:
         yield "expected", f"{sum(v['passed'] for v in verdicts)} of {len(verdicts)} met"

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import warnings
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
@@ -12,23 +13,24 @@ from typing import Any, BinaryIO, Literal, Self
 import trio
 
 from qosnet.emulation.backends.choose import choose_backend
-from qosnet.emulation.dataplane.names import with_host_name
-from qosnet.emulation.dataplane.section import DataPlaneSummary, need_mininet
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.feature import need_ip
+from qosnet.emulation.core.hostnames import with_host_name
+from qosnet.emulation.features.faults.state import Faults
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.features.traffic.section import DataPlaneSummary
 from qosnet.emulation.lab import forward
 from qosnet.emulation.lab.capture import Capture, Sink, capturing
 from qosnet.emulation.lab.files import new_file
-from qosnet.emulation.lab.session import Session
+from qosnet.emulation.lab.session import Session, taken_effect
 from qosnet.emulation.lab.views import Views
 from qosnet.emulation.results.result import Result
 from qosnet.emulation.scenario.model import Scenario
-from qosnet.emulation.scenario.reader import load_scenario
-from qosnet.protocols.config import SECOND
+from qosnet.emulation.scenario.overrides import located
+from qosnet.protocols.core.config import SECOND
 from qosnet.topologies import InputError, Topology
-from qosnet.topologies.documents import Value
-from qosnet.topologies.units import parse_time
-
-Topic = Literal["nodes", "links", "neighbors", "routes", "database", "calls", "bypass", "hierarchy"]
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.units import parse_time
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Outcome:
     row: dict[str, Any] = field(repr=False)
 
 
-def _outcome(row: dict[str, Any]) -> Outcome:
+def outcome_of(row: dict[str, Any]) -> Outcome:
     accepted, bound = row["outcome"] == "accepted", row.get("delay_bound_s")
     return Outcome(row["id"], accepted, row["cause"], row["path"], row["rate_bps"], bound, row)
 
@@ -75,10 +77,11 @@ class Lab:
         settings: Mapping[str, object] | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario):
-            scenario = load_scenario(scenario, seed=seed, settings=settings)
+            scenario = read_scenario(scenario, seed=seed, settings=located(settings))
         self._scenario = scenario
         self._backend, _ = choose_backend(backend)
-        scenario.check(self._backend.name)
+        for warning in scenario.check(self._backend):
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
         self._out = None if out is None else Path(out)
         self._session: Session | None = None
 
@@ -110,8 +113,13 @@ class Lab:
     @property
     def notes(self) -> list[str]:
         """What to know before sending IP traffic: how it is delayed, and if links are too fast."""
-        facts = DataPlaneSummary(self._live.conductor).close()
+        facts = self._live.conductor.tracker(DataPlaneSummary).close()
         return [f"{label}: {text}" for label, text in DataPlaneSummary.advice(facts)]
+
+    @property
+    def silent(self) -> list[str]:
+        """The switches that do not answer, such as stopped ones. `show` goes on without them."""
+        return [self.topology.nodes[node].name for node in self._live.conductor.backend.silent()]
 
     @property
     def now(self) -> float:
@@ -126,9 +134,9 @@ class Lab:
             raise EmulationError("a lab has a result only after its `async with` block")
         return result
 
-    async def show(self, topic: Topic, node: str | None = None) -> list[dict[str, Any]]:
+    async def show(self, topic: str, node: str | None = None) -> list[dict[str, Any]]:
         """Ask the switches, or one of them. The rows are those of `qosnet show --json`."""
-        return await Views(self._live.conductor).show(topic, node)
+        return await Views(self._live.conductor, self._scenario.features.views).show(topic, node)
 
     async def call(
         self,
@@ -149,11 +157,11 @@ class Lab:
         ends = {"id": id, "from": source, "to": destination}
         bounds = _given(max_delay=max_delay, max_hops=max_hops, slack=slack, fixed_rate=fixed_rate)
         body = _given(ends, rate=rate, burst=burst, **bounds, hold=hold, port=port)
-        return _outcome(await self._live.call(body))
+        return outcome_of(await self._live.call(body))
 
-    async def release(self, id: str) -> bool:
+    async def release(self, id: str, *, by: Literal["source", "destination"] = "source") -> bool:
         """End a call, and wait until no switch holds it. False if it was over already."""
-        return await self._live.release(id)
+        return await self._live.release(id, by)
 
     async def burst(
         self,
@@ -174,7 +182,7 @@ class Lab:
         """
         way = {"from": source, "to": destination, "route": route, "virtual_path": virtual_path}
         body = _given(way, id=id, rate=rate, hold=hold, form=form, packets=packets)
-        return _outcome(await self._live.burst(body))
+        return outcome_of(await self._live.burst(body))
 
     async def fail(
         self,
@@ -189,7 +197,7 @@ class Lab:
         """Fail the link between two nodes, or one node. With `wait`, gives what `converge` does."""
         flags = _given(index=index, silent=silent or None, oneway=oneway or None)
         await self.play("fail", _target(a, b) | flags)
-        return await self.converge() if wait else None
+        return await self._converge_on("the failure") if wait else None
 
     async def restore(
         self,
@@ -203,13 +211,13 @@ class Lab:
         if a is not None:
             await self.play("restore", _given(_target(a, b), index=index))
         else:
-            faults = self._live.conductor.faults
+            faults = self._live.conductor.tracker(Faults)
             if faults.failed_links:
                 await self.play("restore", {"link": "all"})
             # By name, since a node may be called `all`.
             for node in sorted(faults.failed_nodes):
                 await self.play("restore", {"node": self.topology.nodes[node].name})
-        return await self.converge() if wait else None
+        return await self._converge_on("the repair") if wait else None
 
     async def impair(
         self,
@@ -225,6 +233,27 @@ class Lab:
         link = [a, b] if b is not None else a or "all"
         body = _given(link=link, index=index, loss=loss, duplicate=duplicate, jitter=jitter)
         await self.play("impair", body)
+
+    async def change(
+        self,
+        a: str | None = None,
+        b: str | None = None,
+        *,
+        capacity: str | None = None,
+        delay: str | None = None,
+        jitter: str | None = None,
+        loss: str | None = None,
+        queue: str | None = None,
+        weight: int | None = None,
+        index: int | None = None,
+        oneway: bool = False,
+        wait: bool = True,
+    ) -> float | None:
+        """Give a link, or every link, new figures. With `wait`, gives what `converge` does."""
+        link = _given(link=[a, b] if b is not None else a or "all", index=index)
+        figures = _given(capacity=capacity, delay=delay, jitter=jitter, loss=loss, queue=queue)
+        await self.play("change", _given(link | figures, weight=weight, oneway=oneway or None))
+        return await self._converge_on("the change") if wait else None
 
     async def occupy(
         self, a: str, b: str, *, rate: str, index: int | None = None, silent: bool = False
@@ -247,7 +276,9 @@ class Lab:
         conductor = self._live.conductor
         await self._live.converge()
         times = [entry.took for entry in conductor.convergence.disturbances]
-        known = [took for took in (conductor.initial_convergence, *times) if took is not None]
+        known = [
+            took for took in (conductor.timing.initial_convergence, *times) if took is not None
+        ]
         return known[-1] / SECOND
 
     async def sleep(self, time: str) -> None:
@@ -258,7 +289,7 @@ class Lab:
         """The arguments that run a program in a node, for `trio.run_process` and the like."""
         nodes = self._live.conductor.backend.nodes
         number = self.topology.node_id(node)
-        need_mininet("running a program in a node", self.backend)
+        need_ip("running a program in a node", self._backend)
         if not program:
             raise InputError("name a program to run in the node")
         assert nodes is not None
@@ -293,6 +324,10 @@ class Lab:
             every = range(len(self.topology.links))
             yield await stack.enter_async_context(capturing(conductor, chosen or every, ip, to))
 
+    async def _converge_on(self, event: str) -> float:
+        with taken_effect(event):
+            return await self.converge()
+
     @property
     def _live(self) -> Session:
         if self._session is None or not self._session.is_up:
@@ -301,7 +336,7 @@ class Lab:
 
     def _link_ids(self, link: int | tuple[str, str]) -> tuple[int, ...]:
         if not isinstance(link, int):
-            return self._scenario.reading().links(Value(link))[1]
+            return self._scenario.parse_context().links(Value(link))[1]
         if not 0 <= link < len(self.topology.links):
             raise InputError(
                 f"no link has the id {link}; the last is {len(self.topology.links) - 1}"

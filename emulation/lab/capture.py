@@ -12,12 +12,12 @@ from operator import itemgetter
 
 import trio
 
-from qosnet.emulation.backends import tap
-from qosnet.emulation.backends.nodes import Nodes
-from qosnet.emulation.capture.pcapng import TraceWriter
-from qosnet.emulation.conductor import Conductor
+from qosnet.emulation.backends.mininet import tap
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.core.nodes import Nodes
 from qosnet.emulation.lab.tasks import beside
-from qosnet.protocols.config import MILLISECOND
+from qosnet.emulation.trace.pcapng import TraceWriter
+from qosnet.protocols.core.config import MILLISECOND
 
 Sink = Callable[[bytes], Awaitable[object]]
 
@@ -48,7 +48,7 @@ class _Feed:
             self._backlog,
             conductor.topology,
             zero_ns=conductor.zero,
-            clock_offset_ns=0 if conductor.is_virtual else time.time_ns() - self._since,
+            clock_offset_ns=0 if conductor.backend.virtual_time else time.time_ns() - self._since,
         )
 
     def datagram(self, time: int, link: int, sender: int, payload: bytes, /) -> None:

@@ -13,10 +13,10 @@ from pathlib import Path
 import trio
 
 from qosnet.emulation.backends.choose import mininet_obstacle
-from qosnet.emulation.dataplane.tools import PACKAGES, search_path
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.features.programs.tools import PACKAGES, search_path
 from qosnet.emulation.lab.api import Lab
-from qosnet.node import linux
+from qosnet.node.kernel import linux
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip install"
 # Each setting that forbids an ordinary user namespaces: the value that does, and one that allows.
@@ -52,7 +52,7 @@ class Finding:
 
 def examine() -> Iterator[Finding]:
     yield _trial("sim", "virtual time, exact replay", "sim")
-    yield _trial("loopback", "a process a switch, over UDP on 127.0.0.1", "loopback")
+    yield _trial("loopback", "a process per switch, over UDP on 127.0.0.1", "loopback")
     mininet = _mininet()
     yield mininet
     if mininet.works:
@@ -64,14 +64,28 @@ def examine() -> Iterator[Finding]:
     yield Finding("studies", not missing, "sweeps, charts and the routing bound", remedy)
 
 
-def namespace_remedy(root: Path = Path("/")) -> str:
-    if any((root / mark.lstrip("/")).exists() for mark in _CONTAINER_MARKS):
-        return "start the container with the options of docker/compose.yaml"
+def remedy_for(obstacle: str, root: Path = Path("/")) -> str:
+    """For an obstacle that the trial of namespaces met."""
+    for module in ("veth", "sch_htb"):
+        if module in obstacle:
+            return _on_the_kernel(f"modprobe {module}", root)
+    steps = []
     for setting, (forbids, allows) in _FORBIDDING.items():
         with suppress(OSError):
             if (root / "proc/sys" / setting.replace(".", "/")).read_text().strip() == forbids:
-                return _as_root(f"sysctl -w {setting}={allows}")
-    return f"sudo {shlex.quote(shutil.which('qosnet') or sys.argv[0])} doctor"
+                steps.append(_on_the_kernel(f"sysctl -w {setting}={allows}", root))
+    if _is_container(root):
+        steps.append("start the container with the options of docker/compose.yaml")
+    return "; ".join(steps) or f"sudo {shlex.quote(shutil.which('qosnet') or sys.argv[0])} doctor"
+
+
+def _is_container(root: Path) -> bool:
+    return any((root / mark.lstrip("/")).exists() for mark in _CONTAINER_MARKS)
+
+
+def _on_the_kernel(command: str, root: Path = Path("/")) -> str:
+    """A container can neither load a module nor change a machine-wide setting."""
+    return f"on the host, sudo {command}" if _is_container(root) else _as_root(command)
 
 
 def _as_root(command: str) -> str:
@@ -81,14 +95,14 @@ def _as_root(command: str) -> str:
 def _mininet() -> Finding:
     obstacle = mininet_obstacle()
     if obstacle is None:
-        modules = _as_root("modprobe -a sch_htb cls_u32")
+        modules = _on_the_kernel("modprobe -a sch_htb cls_u32")
         return _trial("mininet", "namespaces, kernel forwarding, shaped links", "mininet", modules)
     if not linux.available():
         remedy = "docker compose -f docker/compose.yaml run --rm lab"
     elif not find_spec("mininet"):
         remedy = f"{_PIP} mininet"
     else:
-        remedy = _as_root("modprobe veth") if "veth" in obstacle else namespace_remedy()
+        remedy = remedy_for(obstacle)
     return Finding("mininet", False, obstacle, remedy)
 
 
@@ -98,21 +112,21 @@ def _data_plane() -> Iterator[Finding]:
         "loss",
         "loss and silent failures for IP traffic",
         "mininet",
-        _as_root("modprobe -a sch_ingress cls_bpf"),
+        _on_the_kernel("modprobe -a sch_ingress cls_bpf"),
         action=lambda lab: lab.impair(loss="1%"),
     )
     yield _trial(
         "netem",
         "the kernel delays IP traffic",
         "mininet",
-        _as_root("modprobe sch_netem"),
+        _on_the_kernel("modprobe sch_netem"),
         delay="netem",
     )
     yield _trial(
         "relay",
-        "delays IP traffic without netem: --set dataplane.delay=relay",
+        "delays IP traffic where there is no netem",
         "mininet",
-        _as_root("modprobe -a tun act_mirred"),
+        _on_the_kernel("modprobe -a sch_ingress act_mirred"),
         delay="relay",
     )
 

@@ -4,8 +4,11 @@ A request is one line of JSON. The answer is any number of lines with a `note`, 
 `bytes` that follow, and then one with a `result` or an `error`.
 """
 
+import io
 import json
 import os
+import select
+import signal
 import socket
 import subprocess
 import sys
@@ -13,15 +16,47 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.lab import registry
-from qosnet.topologies.errors import InputError, quoted
+from qosnet.node.kernel.machine import is_stopped
+from qosnet.topologies.text.errors import InputError, quoted
 
 VERSION = 1
+_LOOK_MS = 1000
 
 
 def line(**fields: object) -> bytes:
     return json.dumps(fields).encode() + b"\n"
+
+
+class _Answers(io.RawIOBase):
+    """Waits as long as the lab works on an answer, but not for a lab that is stopped."""
+
+    def __init__(self, entry: registry.Entry, connection: socket.socket) -> None:
+        self._entry = entry
+        self._socket = connection
+        self._poll = select.poll()
+        self._poll.register(connection, select.POLLIN)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._poll.poll(_LOOK_MS):
+            _check_awake(self._entry, ", and it may then still carry out this command")
+        return self._socket.recv_into(buffer)
+
+
+def _stopped_process(entry: registry.Entry) -> int | None:
+    pid: int | None = entry.facts().get("pid")
+    return pid if pid and is_stopped(pid) else None
+
+
+def _check_awake(entry: registry.Entry, caveat: str = "") -> None:
+    if pid := _stopped_process(entry):
+        raise EmulationError(
+            f"lab {quoted(entry.name)} is stopped; `kill -CONT {pid}` lets it go on{caveat}"
+        )
 
 
 class Connection:
@@ -30,7 +65,7 @@ class Connection:
     def __init__(self, entry: registry.Entry, connection: socket.socket) -> None:
         self.entry = entry
         self._socket = connection
-        self._answers = connection.makefile("rb")
+        self._answers = io.BufferedReader(_Answers(entry, connection))
 
     def __enter__(self) -> "Connection":
         return self
@@ -77,8 +112,13 @@ def _gone(entry: registry.Entry) -> EmulationError:
     return EmulationError(f"lab {quoted(entry.name)} has ended{f': {reason}' if reason else ''}")
 
 
-def connect(name: str | None) -> Connection:
+def connect(name: str | None, *, wake: bool = False) -> Connection:
+    """A lab that is stopped is refused, or with `wake` made to go on."""
     entry = registry.find(name)
+    if wake and (pid := _stopped_process(entry)):
+        os.kill(pid, signal.SIGCONT)
+    else:
+        _check_awake(entry)
     try:
         return Connection(entry, entry.connect())
     except (ConnectionError, FileNotFoundError):
@@ -114,6 +154,7 @@ def start(name: str, **arguments: object) -> dict[str, Any]:
             connection.send("up", **arguments)
             facts: dict[str, Any] = connection.result()
     except BaseException:
+        server.send_signal(signal.SIGCONT)
         server.wait()
         raise
     return facts

@@ -5,12 +5,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from qosnet.emulation.conductor import Conductor
+from qosnet.emulation.conductor.conductor import Conductor
 from qosnet.emulation.results.folder import RunFolder
 from qosnet.emulation.scenario.model import Scenario
-from qosnet.topologies.units import format_time
+from qosnet.topologies.text.units import format_time
 
 _SAVE_EVERY_S = 2
+_SHARE_OF_TIME = 0.05
 _MICROSECOND = 1000
 
 
@@ -32,8 +33,10 @@ class History:
 
     def save_at_times(self, conductor: Conductor) -> None:
         if not self._is_saved and monotonic() >= self._next_save:
+            began = monotonic()
             self.save()
-            self._next_save = monotonic() + _SAVE_EVERY_S
+            # The whole file is written each time, so a long history is saved less often.
+            self._next_save = began + max(_SAVE_EVERY_S, (monotonic() - began) / _SHARE_OF_TIME)
 
     def save(self, end: int | None = None) -> None:
         if end is not None:
@@ -46,7 +49,7 @@ class History:
             "events": [entry for _, entry in sorted(self._events, key=lambda timed: timed[0])],
             "load": self._loads(),
         }
-        self._folder.write_scenario(replace(self._scenario, document=document))
+        self._folder.write_scenario(replace(self._scenario, document=document).stored())
 
     def _extend(self, time: int) -> None:
         self._duration = max(self._duration, time)
@@ -55,7 +58,9 @@ class History:
     def _loads(self) -> list[dict[str, Any]]:
         """They stopped at the scenario's own duration, and must not last as long as the lab."""
         duration, loads = self._scenario.duration, []
-        for timed, entry in zip(self._scenario.loads, self._scenario.document["load"], strict=True):
+        for timed, entry in zip(
+            self._scenario.workloads, self._scenario.document["load"], strict=True
+        ):
             stop = max(min(timed.stop or duration, duration), timed.start + 1)
             loads.append({kind: body | {"stop": format_time(stop)} for kind, body in entry.items()})
         return loads

@@ -16,8 +16,9 @@ from contextlib import chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from qosnet.emulation.errors import EmulationError
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.files import write_whole
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 FOLDER_VARIABLE = "QOSNET_LABS"
 NAME_VARIABLE = "QOSNET_LAB"
@@ -213,6 +214,5 @@ def _mark_interrupted(path: Path) -> None:
     with suppress(OSError, ValueError):
         summary = json.loads(path.read_bytes())
         if summary.get("status") == "running":
-            draft = path.with_suffix(".part")
-            draft.write_text(json.dumps(summary | {"status": "interrupted"}, indent=2) + "\n")
-            draft.replace(path)
+            text = json.dumps(summary | {"status": "interrupted"}, indent=2) + "\n"
+            write_whole(path, text.encode())

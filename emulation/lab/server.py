@@ -1,7 +1,9 @@
 """The process behind `qosnet up`: a `Lab`, and a control socket that calls its methods."""
 
+import errno
 import json
 import os
+import resource
 import signal
 import socket
 import sys
@@ -15,20 +17,28 @@ from typing import Any
 
 import trio
 
-from qosnet.emulation.backends.choose import choose_backend
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.backends.choose import backend_class, choose_backend
+from qosnet.emulation.core.errors import EmulationError, explained
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.lab.api import Lab, Outcome
 from qosnet.emulation.lab.client import VERSION, line
 from qosnet.emulation.lab.registry import Entry
 from qosnet.emulation.lab.tasks import first_of, whichever_first
 from qosnet.emulation.results.folder import unused_folder
-from qosnet.emulation.scenario.reader import load_scenario
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.results.summary import switch_count
+from qosnet.node.watchdog import claim_process
+from qosnet.topologies.text.errors import InputError, quoted
 
-_METHODS = ("show", "call", "release", "burst", "fail", "restore", "impair", "occupy")
+_METHODS = ("show", "call", "release", "burst", "fail", "restore", "impair", "occupy", "change")
+_FOR_SCRIPTS = ("play", "converge", "sleep")
 _LONGEST_REQUEST = 10_000_000
 _STEP_S = 0.05
 _FAREWELL_S = 2  # for commands under way to finish when the lab goes down
+_REQUEST_PATIENCE_S = 10
+_MOST_CLIENTS = 500
+_DOORWAY = 8  # connections beyond the limit that are still heard, in case one says `down`
+_SPARE_DESCRIPTORS = 32  # for the lab's own files, and switches that are restored
+_SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.ECONNABORTED)
 _LOST = (trio.BrokenResourceError, trio.ClosedResourceError)
 
 
@@ -80,6 +90,7 @@ class Server:
         self._served: set[Caller] = set()  # those still open when the lab ends see its process end
         self._giving_up = trio.Event()
         self._is_ready = False
+        self._clients = 0
 
     async def run(self, starter: Caller) -> None:
         self._waiting.append(starter)
@@ -128,17 +139,19 @@ class Server:
         seed: int | None,
         settings: dict[str, object],
     ) -> Lab:
-        scenario = load_scenario(source, seed=seed, settings=settings)
+        scenario = read_scenario(source, seed=seed, settings=settings)
         kind, why = choose_backend(backend)
         topology = scenario.topology
         for note in (*topology.notes, *([why] if why else [])):
             await starter.tell(note=f"note: {note}")
-        scenario.check(kind.name)
+        for warning in scenario.check(kind):
+            await starter.tell(note=f"note: {warning}")
         folder = Path(out).expanduser() if out else unused_folder(Path("runs"), scenario.name)
         self._folder = str(folder.absolute())
         self._entry.publish(
             backend=kind.name,
             nodes=len(topology.nodes),
+            **switch_count(topology),
             links=len(topology.links),
             folder=self._folder,
         )
@@ -169,22 +182,43 @@ class Server:
 
     async def _keep_time(self) -> None:
         """Virtual time follows the wall clock. A lab that can no longer be reached goes down."""
+        is_virtual = backend_class(self._lab.backend).virtual_time
         while True:
             began = trio.current_time()
-            await trio.sleep(_STEP_S if self._lab.backend == "sim" else 1)
-            if self._lab.backend == "sim":
+            await trio.sleep(_STEP_S if is_virtual else 1)
+            if is_virtual:
                 await self._lab.sleep(f"{trio.current_time() - began:.6f}s")
             if not (self._entry.is_ours() and self._entry.socket.exists()):
                 self._stopping.set()
 
     async def _accept(self, commands: trio.Nursery) -> None:
+        most = _most_clients()
+        crowded = EmulationError(f"the lab serves {most} commands at once; try again when one ends")
         while True:
-            connection, _ = await self._listener.accept()
-            commands.start_soon(self._serve, Caller(connection))
+            try:
+                connection, _ = await self._listener.accept()
+            except OSError as error:
+                if error.errno not in _SHORTAGES:
+                    raise
+                await trio.sleep(_STEP_S)  # the client waits in the queue
+                continue
+            caller = Caller(connection)
+            if self._clients >= most + _DOORWAY:
+                await caller.tell_error(crowded)
+                caller.close()
+            else:
+                self._clients += 1
+                commands.start_soon(self._serve, caller, crowded if self._clients > most else None)
 
-    async def _serve(self, caller: Caller) -> None:
+    async def _serve(self, caller: Caller, refusal: EmulationError | None) -> None:
         try:
-            operation, arguments = await caller.request()
+            operation = None
+            with trio.move_on_after(10 * _STEP_S if refusal else _REQUEST_PATIENCE_S):
+                operation, arguments = await caller.request()
+            if refusal and operation != "down":
+                raise refusal.with_traceback(None)
+            if operation is None:
+                raise EmulationError(f"no request came within {_REQUEST_PATIENCE_S} s")
             if operation == "down":
                 self._waiting.append(caller)
                 (self._giving_up if arguments.get("now") else self._stopping).set()
@@ -198,6 +232,7 @@ class Server:
         except Exception as error:
             await caller.tell_error(first_of(error))
         self._served.discard(caller)
+        self._clients -= 1
         caller.close()
 
     async def _carry_out(self, caller: Caller, operation: str, arguments: dict[str, Any]) -> object:
@@ -205,10 +240,16 @@ class Server:
             return await self._capture(caller, **arguments)
         if operation == "command":
             return self._lab.command(arguments["node"], *arguments["program"])
-        if operation not in _METHODS:
+        if operation not in (*_METHODS, *_FOR_SCRIPTS):
             raise InputError(f"a lab cannot {operation}")
         method: Callable[..., Awaitable[object]] = getattr(self._lab, operation)
-        result = await method(**arguments)
+        try:
+            pending = method(**arguments)  # runs none of it yet, and only binds the arguments
+        except TypeError as error:
+            raise InputError(str(error)) from None
+        result = await pending
+        if operation == "show" and (silent := self._lab.silent):
+            await caller.tell(note=f"note: silent, and left out: {', '.join(map(quoted, silent))}")
         return result.row if isinstance(result, Outcome) else result
 
     async def _capture(self, caller: Caller, links: list[Any], ip: bool) -> object:
@@ -217,13 +258,23 @@ class Server:
         return asdict(counts)
 
 
+def _most_clients() -> int:
+    """Half of the descriptors that are left, since a capture needs some of its own."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limit == resource.RLIM_INFINITY:
+        return _MOST_CLIENTS
+    left = limit - len(os.listdir("/dev/fd")) - _SPARE_DESCRIPTORS - _DOORWAY
+    return max(1, min(_MOST_CLIENTS, left // 2))
+
+
 def _explained(error: BaseException) -> str:
-    if isinstance(error, InputError | EmulationError | OSError):
-        return str(error)
+    if isinstance(error, InputError | EmulationError | OSError | MemoryError):
+        return explained(error)
     return "a fault in qosnet:\n" + "".join(traceback.format_exception(error)).rstrip()
 
 
 def main(lock_path: str, lock: str, listener: str, starter: str) -> None:
+    claim_process()
     path = Path(lock_path)
     for descriptor in (lock, listener, starter):
         os.set_inheritable(int(descriptor), False)

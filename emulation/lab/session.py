@@ -1,33 +1,35 @@
 """A conductor driven by hand: it plays events as they are asked for, and sees them through."""
 
 import json
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import trio
 
-from qosnet.emulation.backends.base import Backend
-from qosnet.emulation.bursts.actions import Burst
-from qosnet.emulation.bursts.results import BurstResults, exchange_loads
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.dataplane.traffic import Traffic
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.happenings import NodeFailed
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.core.backend import Backend
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.events import NodeFailed
+from qosnet.emulation.core.feature import Action
+from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.bursts.actions import Burst
+from qosnet.emulation.features.bursts.results import BurstResults, exchange_loads
+from qosnet.emulation.features.calls.actions import Call, Release
+from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.lab.history import History
+from qosnet.emulation.lab.ids import CallIds
 from qosnet.emulation.lab.tasks import beside, first_of
-from qosnet.emulation.results.folder import RunFolder
-from qosnet.emulation.scenario.base import Action
-from qosnet.emulation.scenario.calls import Call, Release
-from qosnet.emulation.scenario.entries import parse_action
+from qosnet.emulation.runner.runs import open_folder, place
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.protocols.bursts.events import BurstAccepted, BurstEnded, BurstRejected
-from qosnet.protocols.config import MILLISECOND, SECOND
-from qosnet.protocols.events import CallAccepted, CallRejected, CallReleased
-from qosnet.topologies.errors import InputError, quoted
-
-Row = dict[str, Any]
+from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallReleased
+from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.topologies.model import link_ends
+from qosnet.topologies.text.documents import fold_key
+from qosnet.topologies.text.errors import InputError, quoted
 
 _POLL = 2 * MILLISECOND
 _STRIDE = 50 * MILLISECOND
@@ -37,17 +39,18 @@ _LANDING = 200 * MILLISECOND  # for a burst's last packets, beside the delay of 
 
 class Session:
     def __init__(self, scenario: Scenario, backend: type[Backend], out: Path | None) -> None:
-        folder = None if out is None else RunFolder(out, scenario)
+        folder = None if out is None else open_folder(out, scenario)
         self._history = History(scenario, folder)
         self.conductor = conductor = Conductor(
             scenario,
             backend,
             folder,
-            tapped=backend.name != "mininet",  # there a capture has sockets of its own
+            tapped=not backend.carries_ip,  # else a capture has sockets of its own
             on_tick=self._history.save_at_times,
         )
         self.is_up = False
-        self._reading = scenario.reading()
+        self._context = scenario.parse_context()
+        self._ids = CallIds(conductor, self._context)
         self._turn = trio.StrictFIFOLock()
         self._restoring: dict[str, int] = {}  # call -> its source
         self._bursts: dict[str, set[type]] = {}  # those waited for -> the kinds of news of each
@@ -89,40 +92,51 @@ class Session:
 
     def parse(self, kind: str, body: object) -> Action:
         """Raises what the same event would in a scenario."""
-        calls = dict(self._reading.ids.get("call", {})) if kind == "traffic" else {}
-        action = parse_action(kind, body, self._reading)
-        action.check(self.conductor.backend.name)
-        if isinstance(action, Traffic) and action.call and calls[action.call.id] != action.call:
-            self._reading.ids["call"] = calls
+        calls = dict(self._context.ids.get("call", {})) if kind == "traffic" else {}
+        action = self.conductor.scenario.parse_action(kind, body, self._context)
+        action.check(type(self.conductor.backend))
+        if isinstance(action, Flow) and action.call and calls[action.call.id] != action.call:
+            self._context.ids["call"] = calls
             raise InputError(f"call {quoted(action.call.id)} has no port, so nothing can ride it")
         return action
 
     async def play(self, kind: str, body: object) -> Action:
         """When it returns, the switches have had any command that the event gave them."""
-        action = self.parse(kind, body)
-        await self._begin(kind, body, action)
+        action: Action
+        if fold_key(kind) == "call":
+            # With no wait between the check and the placing, in which another task could place.
+            action = await self._new_call(body)
+            await self.conductor.play(action)
+        else:
+            action = self.parse(kind, body)
+            await self._begin(kind, body, action)
         await self._catch_up()
         return action
 
     async def call(self, body: Mapping[str, object]) -> Row:
-        call = cast(Call, self.parse("call", body))
-        await self._refuse_second_rider(call)
-        self._history.add(self.conductor.now(), "call", _with_id(body, call))
-        return await self.conductor.place(call)
+        call = await self._new_call(body)
+        with self._ids.awaiting(call.id):
+            return await place(self.conductor, call)
 
-    async def release(self, name: str) -> bool:
-        release = cast(Release, self.parse("release", name))
-        if not await self._holds(name) and name not in self._restoring:
-            return False
-        await self._begin("release", name, release)
-        deadline = self.conductor.now() + _PATIENCE
-        while await self._holds(name):
-            await self._pause(deadline, f"call {name} is still held somewhere", 5 * _POLL)
+    async def release(self, name: str, by: str) -> bool:
+        body = name if by == "source" else {"id": name, "by": by}
+        release = cast(Release, self.parse("release", body))
+        with self._ids.awaiting(release.call):
+            if not await self._lingers(release.call):
+                return False
+            if ends := self.conductor.tracker(Calls).book.ends(release.call):
+                self.conductor.backend.check_ready(ends[release.by_destination])
+            await self._begin("release", body, release)
+            began = self.conductor.now()
+            with taken_effect("the release"):
+                while await self._lingers(release.call):
+                    await self._pause(began, f"call {name} is still held somewhere", 5 * _POLL)
         return True
 
     async def burst(self, body: Mapping[str, object]) -> Row:
         """A long burst is followed to its source's answer, and any other to its last packet."""
         conductor, burst = self.conductor, cast(Burst, self.parse("burst", body))
+        conductor.backend.check_ready(burst.source)
         if not self._exchanges_loads:
             await exchange_loads(conductor)
             self._exchanges_loads = True
@@ -136,11 +150,11 @@ class Session:
                 f"burst {burst.id} was neither accepted nor rejected",
                 burst.lasts,
             )
-            there_and_back = 2 * sum(link.delay_ns for link in conductor.topology.links)
+            there_and_back = sum(end.delay_ns for end in link_ends(conductor.topology))
             deadline = conductor.now() + min(there_and_back, 2 * SECOND) + _LANDING
             while True:
                 await self._catch_up()
-                row = dict(conductor.extension(BurstResults).row(burst.id) or {})
+                row = dict(conductor.tracker(BurstResults).row(burst.id) or {})
                 has_landed = row["outcome"] == "accepted" and not row["packets_lost"]
                 if is_long or has_landed or BurstRejected in news or conductor.now() > deadline:
                     return row
@@ -158,7 +172,7 @@ class Session:
 
     async def sleep(self, span: int) -> None:
         conductor = self.conductor
-        if not conductor.is_virtual:
+        if not conductor.backend.virtual_time:
             await trio.sleep(span / SECOND)
             return
         until = conductor.now() + span
@@ -171,7 +185,7 @@ class Session:
 
     async def _keep_playing(self) -> None:
         """It stops by itself, since cancelling it could cut an event in half."""
-        while self.is_up and not self.conductor.is_virtual:
+        while self.is_up and not self.conductor.backend.virtual_time:
             await self.conductor.advance(self.conductor.now() + _STRIDE)
 
     def _stop(self) -> None:
@@ -179,43 +193,49 @@ class Session:
 
     async def _begin(self, kind: str, body: object, action: Action) -> None:
         async with self._turn:
-            self._history.add(self.conductor.now(), kind, _with_id(body, action))
+            now = self.conductor.now()
             with trio.CancelScope(shield=True):
                 await self.conductor.play(action)
+            self._record(now, kind, body, action)
+
+    def _record(self, now: int, kind: str, body: object, action: Action) -> None:
+        self._history.add(now, kind, self._ids.stored(fold_key(kind), _with_id(body, action)))
+
+    async def _new_call(self, body: object) -> Call:
+        if self._ids.may_clash(body):
+            await self._catch_up()
+        call = self._ids.parse(body)
+        self._record(self.conductor.now(), "call", body, call)
+        return call
 
     async def _catch_up(self) -> None:
         """By their answers the switches have reported all that they did before the question."""
         conductor = self.conductor
         async with self._turn:
             asked_at = conductor.backend.now()
-            await conductor.backend.ask(conductor.faults.live_nodes(), "status")
+            await conductor.backend.ask_those_awake(conductor.live_nodes(), "status")
         conductor.journal.release(asked_at)
 
-    async def _holds(self, name: str) -> bool:
+    async def _lingers(self, name: str) -> bool:
+        """Whether a call is in progress, or some switch has yet to hear that it is over."""
         conductor = self.conductor
         async with self._turn:
-            answers = await conductor.backend.ask(conductor.faults.live_nodes(), "calls")
-        return any(leg["call"] == name for legs in answers for leg in legs)
-
-    async def _refuse_second_rider(self, call: Call) -> None:
-        if call.port is None or not self.conductor.alive(call.source):
-            return
-        (legs,) = await self.conductor.backend.ask([call.source], "calls")
-        wanted = (call.source, call.destination, call.port)
-        for leg in legs:
-            if (leg["source"], leg["destination"], leg["flow_port"]) == wanted:
-                raise InputError(
-                    f"port: call {quoted(leg['call'])} carries that traffic already;"
-                    " release it, or choose another port"
-                )
+            asked_at = conductor.backend.now()
+            nodes = conductor.live_nodes()
+            answers = await conductor.backend.ask_those_awake(nodes, f"calls/{name}")
+        conductor.journal.release(asked_at)
+        return any(answers.values()) or conductor.tracker(Calls).book.ends(name) is not None
 
     async def _until(self, condition: Callable[[], bool], complaint: str, longer: int = 0) -> None:
-        deadline = self.conductor.now() + _PATIENCE + longer
+        began = self.conductor.now()
         while not condition():
-            await self._pause(deadline, complaint, _POLL)
+            await self._pause(began, complaint, _POLL, longer)
 
-    async def _pause(self, deadline: int, complaint: str, span: int) -> None:
-        if self.conductor.now() > deadline:
+    async def _pause(self, began: int, complaint: str, span: int, longer: int = 0) -> None:
+        waited = self.conductor.now() - began
+        if waited > SECOND:  # a wait that is soon over did not need the stopped switch
+            self.conductor.backend.check_switches()
+        if waited > _PATIENCE + longer:
             raise EmulationError(f"gave up waiting: {complaint}")
         await self.sleep(span)
 
@@ -231,6 +251,15 @@ class Session:
     def _burst_news(self, event: BurstAccepted | BurstRejected | BurstEnded) -> None:
         if event.burst in self._bursts:
             self._bursts[event.burst].add(type(event))
+
+
+@contextmanager
+def taken_effect(what: str) -> Iterator[None]:
+    """Around the wait that follows an event, so that its error does not read as a refusal."""
+    try:
+        yield
+    except EmulationError as error:
+        raise EmulationError(f"{what} was applied, but {error}") from None
 
 
 def _with_id(body: object, action: Action) -> object:

@@ -1,33 +1,55 @@
 """What `show` gives: the switches' own answers, with names for ids and units in the keys."""
 
-from collections.abc import Awaitable, Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, cast
 
-from qosnet.emulation.addressing import end_of, node_address
-from qosnet.emulation.bursts.results import exchange_loads
-from qosnet.emulation.dataplane.names import host_names
-from qosnet.protocols.config import SECOND
-from qosnet.protocols.members import contains, expand
-from qosnet.protocols.tables import Table, Tables
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.emulation.core.addresses import end_of
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.feature import Run, View
+from qosnet.emulation.core.hostnames import host_names, interface_names
+from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.faults.state import Faults
+from qosnet.node.link_model import either
+from qosnet.protocols.core.config import SECOND
+from qosnet.protocols.core.members import contains, expand
+from qosnet.protocols.core.tables import Table, Tables
+from qosnet.protocols.registry import BUILT_IN
+from qosnet.topologies.describing import link_json
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
-if TYPE_CHECKING:
-    from qosnet.emulation.conductor import Conductor
+_BUILT_IN = {protocol.name for protocol in BUILT_IN}
 
-Row = dict[str, Any]
 
-_NODE_KEYS = ("host", "via", "preferred_via")
-_RATE_KEYS = ("available", "preferred_available", "rate")
-_LINK_KEYS = {"in_port": "in_link", "port": "link"}
+class _Impatient:
+    """A run whose `ask` leaves out the switches that do not answer."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._run, name)
+
+    async def ask(self, topic: str, node: int | None = None) -> dict[int, Any]:
+        run = self._run
+        if node is None:
+            return await run.backend.ask_those_awake(run.live_nodes(), topic)
+        if not run.alive(node):
+            return await run.ask(topic, node)  # which words the error
+        if answers := await run.backend.ask_those_awake([node], topic):
+            return answers
+        run.backend.check_ready(node)
+        raise EmulationError(f"switch {quoted(run.topology.nodes[node].name)} does not answer")
 
 
 class Views:
-    """Each view takes the node that was asked about, or None for all."""
+    """Each view takes the node that was asked about, or None for all. Features add `views`."""
 
-    def __init__(self, conductor: "Conductor") -> None:
-        self._conductor = conductor
-        self._topology = conductor.topology
-        self._names = [node.name for node in conductor.topology.nodes]
+    def __init__(self, run: Run, views: Mapping[str, View]) -> None:
+        self._views = views
+        self._run = cast(Run, _Impatient(run))
+        self._topology = run.topology
+        self._names = [node.name for node in run.topology.nodes]
 
     async def show(self, topic: str, node: str | None) -> list[Row]:
         views: dict[str, Callable[[int | None], Awaitable[list[Row]]]] = {
@@ -36,19 +58,30 @@ class Views:
             "neighbors": self._neighbors,
             "routes": self._routes,
             "database": self._database,
-            "calls": self._calls,
-            "bypass": self._bypass,
             "hierarchy": self._hierarchy,
+            **{topic: partial(view, self._run) for topic, view in self._views.items()},
         }
-        if topic not in views:
-            raise InputError(f"cannot show {quoted(topic)}{suggestion(topic, views)}")
-        return await views[topic](None if node is None else self._topology.node_id(node))
-
-    async def _ask(self, topic: str, node: int | None = None) -> dict[int, Any]:
-        if node is not None and not self._conductor.alive(node):
-            raise InputError(f"switch {quoted(self._names[node])} has failed; restore it first")
-        nodes = self._conductor.faults.live_nodes() if node is None else [node]
-        return dict(zip(nodes, await self._conductor.backend.ask(nodes, topic), strict=True))
+        only = None if node is None else self._topology.node_id(node)
+        if topic in views:
+            return await views[topic](only)
+        running = await self._run.ask("protocols")
+        theirs = {name for names in running.values() for name in names} - _BUILT_IN
+        if topic not in theirs:
+            known = [*views, *sorted(theirs)]
+            raise InputError(f"cannot show {quoted(topic)}{suggestion(topic, known)}")
+        nodes = [each for each, names in running.items() if topic in names]
+        if only in running and only not in nodes:
+            raise InputError(f"switch {quoted(self._names[only])} does not run {topic}")
+        if only is None:
+            answers = await self._run.backend.ask_those_awake(nodes, topic)
+        else:
+            answers = await self._run.ask(topic, only)
+        return [
+            {"node": self._names[each]}
+            | {f"{topic}.node" if key == "node" else key: value for key, value in row.items()}
+            for each, rows in answers.items()
+            for row in rows
+        ]
 
     def _across(self, node: int, link: int | None) -> str | None:
         if link is None:
@@ -57,26 +90,33 @@ class Views:
         return self._names[ends.a + ends.b - node]
 
     async def _nodes(self, only: int | None) -> list[Row]:
-        statuses = await self._ask("status")
+        statuses = await self._run.ask("status")
         hosts = host_names(self._topology)
         return [
             {
                 "name": self._names[node],
-                "pid": self._conductor.backend.pid(node),
-                "address": node_address(node),
+                "kind": self._topology.nodes[node].kind,
+                "pid": self._run.backend.pid(node),
+                "address": self._run.backend.address(node),
                 "host": hosts[node],
                 "group": ".".join(self._topology.nodes[node].group),
-                "state": "up" if node in statuses else "failed",
+                "state": "up"
+                if node in statuses
+                else "silent"
+                if self._run.alive(node)
+                else "failed",
                 "neighbors": len(statuses[node].adjacent) if node in statuses else 0,
             }
             for node in (range(len(hosts)) if only is None else [only])
         ]
 
     async def _links(self, only: int | None) -> list[Row]:
-        statuses, faults = await self._ask("status"), self._conductor.faults
+        statuses, faults = await self._run.ask("status"), self._run.tracker(Faults)
         rows = []
+        interfaces = interface_names(self._topology)
         for number, link in enumerate(self._topology.links):
-            condition, ends = faults.condition(number), (link.a, link.b)
+            impairment, ends = faults.condition(number).ends[0], (link.a, link.b)
+            there, back = link.ends()
             is_up = all(end in statuses and number in statuses[end].adjacent for end in ends)
             rows.append(
                 {
@@ -84,16 +124,18 @@ class Views:
                     "endpoints": [self._names[end] for end in ends],
                     "state": "up" if is_up else "down",
                     "fault": self._fault(number),
-                    "capacity_bps": link.capacity_bps,
-                    "delay_s": link.delay_ns / SECOND,
+                    "interfaces": list(interfaces[number]),
+                    **link_json(link),
                     "reserved_bps": [0, 0],
                     "background_bps": [0, 0],
-                    "loss": condition.loss,
-                    "duplicate": condition.duplicate,
-                    "jitter_s": condition.jitter / SECOND,
+                    "loss": either(there.loss, impairment.loss),
+                    "reverse_loss": either(back.loss, impairment.loss),
+                    "duplicate": impairment.duplicate,
+                    "jitter_s": (there.jitter_ns + impairment.jitter) / SECOND,
+                    "reverse_jitter_s": (back.jitter_ns + impairment.jitter) / SECOND,
                 }
             )
-        for node, ledger in (await self._ask("ledger")).items():
+        for node, ledger in (await self._run.ask("ledger")).items():
             for held in ledger:
                 key = "background_bps" if held.kind == "background" else "reserved_bps"
                 rates: Any = rows[held.port][key]
@@ -104,7 +146,7 @@ class Views:
         ]
 
     def _fault(self, link: int) -> str | None:
-        faults, ends = self._conductor.faults, self._topology.links[link]
+        faults, ends = self._run.tracker(Faults), self._topology.links[link]
         failure = faults.failed_links.get(link)
         if failure is None:
             return (
@@ -112,7 +154,7 @@ class Views:
             )
         if not failure.carrier:
             return "cut"
-        return "silent" if all(failure.blocked) else "oneway"
+        return "silent" if all(end.blocked for end in failure.ends) else "oneway"
 
     async def _neighbors(self, only: int | None) -> list[Row]:
         return [
@@ -124,21 +166,22 @@ class Views:
                 "state": port["state"],
                 "silent_for_s": None if port["silent_for"] is None else port["silent_for"] / SECOND,
             }
-            for node, ports in (await self._ask("neighbors", only)).items()
+            for node, ports in (await self._run.ask("neighbors", only)).items()
             for port in ports
         ]
 
     async def _routes(self, only: int | None) -> list[Row]:
         return [
             row
-            for node, tables in (await self._ask("tables", only)).items()
+            for node, tables in (await self._run.ask("tables", only)).items()
             for in_link in (None, *sorted({*tables.best_effort.by_port, *tables.premium.by_port}))
             for row in self._route_rows(node, tables, in_link)
         ]
 
     def _route_rows(self, node: int, tables: Tables, in_link: int | None) -> Iterator[Row]:
         both = (tables.best_effort, tables.premium)
-        for destination in sorted({each for table in both for each in _known(table, in_link)}):
+        known = {each for table in both for each in _known(table, in_link)}
+        for destination in sorted(known - {node}):
             links = [table.lookup(destination, in_link) for table in both]
             yield {
                 "node": self._names[node],
@@ -152,9 +195,16 @@ class Views:
                 "group": _group_of(tables.best_effort, destination),
             }
 
+    async def _ask_switch(self, topic: str, only: int | None) -> dict[int, Any]:
+        """A host goes by what its first live switch holds."""
+        if only is not None and self._run.alive(only):
+            switches = (switch for _, switch in self._topology.uplinks(only))
+            only = next(filter(self._run.alive, switches), only)
+        return await self._run.ask(topic, only)
+
     async def _database(self, only: int | None) -> list[Row]:
         rows = []
-        for node, entries in (await self._ask("database", only)).items():
+        for node, entries in (await self._ask_switch("database", only)).items():
             labels = {(entry["scope"], entry["origin"]): entry["name"] for entry in entries}
             rows += [self._advertisement(node, entry, labels) for entry in entries]
         return rows
@@ -174,67 +224,21 @@ class Views:
             "links": [
                 {
                     "link": link["link"],
-                    "neighbor": labels.get((".".join(scope[: link["depth"]]), link["peer"])),
+                    "neighbor": link["host"]
+                    or labels.get((".".join(scope[: link["depth"]]), link["peer"])),
                     "capacity_bps": link["capacity"],
                     "residual_bps": link["residual"],
                     "delay_s": link["delay"] / SECOND,
+                    "weight": link["weight"],
                 }
                 for link in entry["links"]
             ],
         }
 
-    async def _calls(self, only: int | None) -> list[Row]:
-        """Each call is followed from its source, by what every switch on the way holds."""
-        legs = {
-            (node, leg["call"], leg["attempt"], leg["in_port"]): leg
-            for node, held in (await self._ask("calls")).items()
-            for leg in held
-        }
-        rows = []
-        for (node, call, attempt, in_link), first in legs.items():
-            if in_link is not None:
-                continue
-            links: list[int] = []
-            path, leg = [node], first
-            while leg and leg["port"] is not None and len(links) < len(legs):
-                ends = self._topology.links[leg["port"]]
-                links.append(leg["port"])
-                path.append(ends.a + ends.b - path[-1])
-                leg = legs.get((path[-1], call, attempt, links[-1]))
-            if only is None or only in path:
-                rows.append(
-                    {
-                        "id": call,
-                        "attempt": attempt,
-                        "source": self._names[node],
-                        "destination": self._names[first["destination"]],
-                        "state": first["state"],
-                        "rate_bps": first["rate"],
-                        "port": first["flow_port"],
-                        "path": [self._names[each] for each in path],
-                        "links": links,
-                    }
-                )
-        return rows
-
-    async def _bypass(self, only: int | None) -> list[Row]:
-        await exchange_loads(self._conductor)
-        return [
-            {"node": self._names[node], **dict(self._spelled(*item) for item in row.items())}
-            for node, rows in (await self._ask("bypass", only)).items()
-            for row in rows
-        ]
-
-    def _spelled(self, key: str, value: Any) -> tuple[str, Any]:
-        if key in _NODE_KEYS:
-            names = self._names
-            return key, names[value] if isinstance(value, int) else [names[n] for n in value]
-        return f"{key}_bps" if key in _RATE_KEYS else _LINK_KEYS.get(key, key), value
-
     async def _hierarchy(self, only: int | None) -> list[Row]:
         """Switches that see a group alike share a row, so a split group has two."""
         rows: dict[object, Row] = {}
-        for node, levels in (await self._ask("hierarchy", only)).items():
+        for node, levels in (await self._ask_switch("hierarchy", only)).items():
             for level in levels:
                 leader = None if level["leader"] is None else self._names[level["leader"]]
                 row = level | {"leader": leader, "seen_by": []}

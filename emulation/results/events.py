@@ -1,53 +1,99 @@
-"""events.jsonl: the journal, with names for ids and with the unit in each key."""
+"""events.jsonl: the journal, with names for ids and with the unit in each key.
 
-from collections.abc import Callable
+How a field is written, and read back, follows from the unit in its type.
+"""
+
+import mmap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import reduce
+from operator import or_
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from msgspec import json
+from msgspec import NODEFAULT, DecodeError, Struct, ValidationError, defstruct, json
+from msgspec.inspect import IntType, Type, VarTupleType, type_info
+from msgspec.structs import astuple, fields
 
-from qosnet.emulation.happenings import Note
-from qosnet.protocols.events import Busy
-from qosnet.protocols.records import Event, tag_of
+from qosnet.emulation.core.events import Note, ReleaseAsked, RunEvent
+from qosnet.emulation.core.files import RecordFile
+from qosnet.emulation.core.journal import Journal
+from qosnet.protocols.core.events import Busy, TablesInUse
+from qosnet.protocols.core.records import Event, tag_of
+from qosnet.protocols.core.units import Unit, key_for, unit_of
 from qosnet.topologies.model import Topology
+from qosnet.topologies.text.errors import InputError
 
+_UNWRITTEN = frozenset((Busy, ReleaseAsked, TablesInUse))
 _CHUNK = 64_000
-# How a field is written follows from its name. Only whole numbers are converted.
-_NODES = ("node", "neighbour", "source", "destination")
-_NODE_LISTS = ("path", "planned")
-_MOMENTS = ("offered", "due")
-_SPANS = ("delay_bound", "max_delay", "hold")
-_RENAMED = {
-    "port": "link",
-    "in_port": "in_link",
-    "rate": "rate_bps",
-    "token_rate": "token_rate_bps",
-    "buffer": "buffer_bytes",
-    "burst": "burst_bytes",
-}
-_Field = tuple[str, str, Callable[[Any], Any] | None]
+_TAIL_BYTES = 1 << 16
+_Convert = Callable[[Any], Any]
+
+
+class _Field(NamedTuple):
+    name: str
+    key: str
+    convert: _Convert | None
+
+
+def _layout(kind: type[Event], converters: Mapping[Unit, _Convert]) -> list[_Field]:
+    layout = []
+    for field in fields(kind):
+        name = field.name
+        if name == "node" and issubclass(kind, RunEvent):
+            continue
+        if (unit := unit_of(kind, name)) is None:
+            layout.append(_Field(name, name, None))
+            continue
+        convert = converters.get(unit)
+        if convert:
+            convert = _for_type(type_info(field.type), convert)
+        layout.append(_Field(name, key_for(name, unit), convert))
+    return layout
+
+
+def _for_type(held: Type, convert: _Convert) -> _Convert:
+    """Numbers and paths are in most events, so their shape is not looked at each time."""
+    if isinstance(held, IntType):
+        return convert
+    if isinstance(held, VarTupleType) and isinstance(held.item_type, IntType):
+        return lambda items: tuple(map(convert, items))
+    return _item_by_item(convert)
+
+
+def _item_by_item(convert: _Convert) -> _Convert:
+    def converted(value: Any) -> Any:
+        if isinstance(value, tuple | list):
+            return tuple(map(converted, value))
+        return None if value is None else convert(value)
+
+    return converted
 
 
 class EventLog:
     """Lines wait until time 0 is known, and reach the file whole."""
 
     def __init__(self, path: Path, topology: Topology) -> None:
-        self._file = path.open("wb")
-        self._names = [node.name for node in topology.nodes]
+        self._file = RecordFile(path)
         self._early: list[Event] | None = []
         self._zero = self._latest = 0
+        self._converters: dict[Unit, _Convert] = {
+            Unit.TIME: lambda time: (time - self._zero) / 1e9,
+            Unit.DURATION: lambda duration: duration / 1e9,
+            Unit.NODE: [node.name for node in topology.nodes].__getitem__,
+        }
         self._formats: dict[type[Event], tuple[str, list[_Field]]] = {}
         self._buffer = bytearray()
         self._encode_into = json.Encoder().encode_into
 
-    def set_zero(self, zero: int, first: Note) -> None:
+    def set_zero(self, zero: int, first: Event) -> None:
         early, self._early, self._zero = self._early or [], None, zero
+        self._latest = first.time
         for event in (first, *early):
             self.write(event)
 
     def write(self, event: Event) -> None:
         kind = type(event)
-        if kind is Busy:
+        if kind in _UNWRITTEN:
             return
         if self._early is not None:
             self._early.append(event)
@@ -59,40 +105,131 @@ class EventLog:
             line["event"] = event.name
             line |= event.details
         else:
-            line["event"], fields = self._formats.get(kind) or self._format(event)
-            for field, key, convert in fields:
-                value = getattr(event, field)
-                line[key] = value if convert is None or value is None else convert(value)
+            line["event"], layout = self._formats.get(kind) or self._format(kind)
+            for name, key, convert in layout:
+                value = getattr(event, name)
+                line[key] = value if convert is None else convert(value)
         self._encode_into(line, self._buffer, -1)
         self._buffer += b"\n"
         if len(self._buffer) > _CHUNK:
-            self.flush()
+            self._spill()
 
     def flush(self) -> None:
+        self._spill()
+        self._file.check()
+
+    def _spill(self) -> None:
         pending = bytes(self._buffer)
         self._buffer.clear()
         self._file.write(pending)
-        self._file.flush()
 
     def close(self) -> None:
         with self._file:
-            self.flush()
+            self._spill()
 
-    def _format(self, event: Event) -> tuple[str, list[_Field]]:
-        fields = [self._field(name, getattr(event, name)) for name in event.__struct_fields__[1:]]
-        self._formats[type(event)] = (tag_of(type(event)), fields)
-        return self._formats[type(event)]
+    def _format(self, kind: type[Event]) -> tuple[str, list[_Field]]:
+        self._formats[kind] = (tag_of(kind), _layout(kind, self._converters)[1:])
+        return self._formats[kind]
 
-    def _field(self, field: str, example: object) -> _Field:
-        names = self._names
-        if isinstance(example, str):
-            return field, field, None
-        if field in _NODES:
-            return field, field, names.__getitem__
-        if field in _NODE_LISTS:
-            return field, field, lambda nodes: [names[node] for node in nodes]
-        if field in _MOMENTS:
-            return field, f"{field}_s", lambda time: (time - self._zero) / 1e9
-        if field in _SPANS:
-            return field, f"{field}_s", lambda span: span / 1e9
-        return field, _RENAMED.get(field, field), None
+
+class _AnyLine(Struct):
+    event: str
+
+
+class _Ids(dict[str, int]):
+    """By name. The topology's own look-up is slower, and words the error."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+
+    def __missing__(self, name: str) -> int:
+        self[name] = self._topology.node_id(name)
+        return self[name]
+
+
+class EventReader:
+    """Makes events of these kinds from lines, on a clock whose 0 is the scenario's."""
+
+    def __init__(self, topology: Topology, kinds: Iterable[type[Event]]) -> None:
+        self.lines_read = 0
+        converters: dict[Unit, _Convert] = {
+            Unit.TIME: _nanoseconds,
+            Unit.DURATION: _nanoseconds,
+            Unit.NODE: _Ids(topology).__getitem__,
+        }
+        self._recipes: dict[type[Struct], tuple[type[Event], list[tuple[int, _Convert]]]] = {}
+        for kind in kinds:
+            layout = _layout(kind, converters)
+            steps = [(place, field.convert) for place, field in enumerate(layout) if field.convert]
+            self._recipes[_line_type(kind, layout)] = kind, steps
+        self._tags = set(map(tag_of, self._recipes))
+        self._decode = json.Decoder(reduce(or_, self._recipes)).decode
+        self._decode_any = json.Decoder(_AnyLine).decode
+
+    def read(self, lines: Iterable[bytes]) -> Iterator[Event]:
+        """Passes over other kinds and other keys, and stops at a line that is cut short."""
+        decode, recipes = self._decode, self._recipes
+        for line in lines:
+            if line[-1:] != b"\n":
+                return
+            self.lines_read += 1
+            try:
+                written = decode(line)
+            except ValidationError:
+                if self._decode_any(line).event in self._tags:
+                    raise
+                continue
+            kind, steps = recipes[type(written)]
+            values = [*astuple(written)]
+            for place, convert in steps:
+                values[place] = convert(values[place])
+            yield kind(*values)
+
+
+def _nanoseconds(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+def _line_type(kind: type[Event], layout: list[_Field]) -> type[Struct]:
+    """A field that has a default may be absent, as it is in the files of earlier releases."""
+    declared = {field.name: field for field in fields(kind)}
+    written = []
+    for name, key, convert in layout:
+        default = declared[name].default
+        if convert and default:  # in a switch's units, which are not those of a line
+            default = NODEFAULT
+        written.append((key, Any if convert else declared[name].type, default))
+    return defstruct(
+        kind.__name__, written, tag_field="event", tag=tag_of(kind), kw_only=True, gc=False
+    )
+
+
+def end_of_replay(path: Path) -> float:
+    """When the network settled, before the audit released all; or else the latest event."""
+    if not path.exists() or not path.stat().st_size:
+        return 0.0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        is_finished = b'"status":"finished"' in data[-_TAIL_BYTES:]
+        settled = data.rfind(b'"event":"settled"') if is_finished else -1
+        inside = settled if settled >= 0 else data.rfind(b"\n")
+        if inside < 0:
+            return 0.0
+        data.seek(data.rfind(b"\n", 0, inside) + 1)
+        try:
+            return max(0.0, float(json.decode(data.readline())["time_s"]))
+        except (DecodeError, LookupError, TypeError, ValueError):
+            raise InputError(f"{path}: its end is damaged") from None
+
+
+def replay_events(path: Path, topology: Topology, journal: Journal) -> None:
+    """Gives a journal that is `in_order` the events that it is watched for."""
+    if not path.exists():
+        return
+    reader = EventReader(topology, journal.watched())
+    with path.open("rb") as file:
+        try:
+            journal.deliver(reader.read(file))
+        except (DecodeError, LookupError, TypeError, ValueError, OverflowError) as error:
+            problem = f"there is no {error}" if isinstance(error, KeyError) else error
+            place = f"{path}:{reader.lines_read}"
+            raise InputError(f"{place}: not an event of this run: {problem}") from None

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Protocol
 
-from qosnet.emulation.audit.reservations import Reservations
-from qosnet.emulation.happenings import Note
-from qosnet.emulation.journal import Journal
-from qosnet.emulation.results.calls import COLUMNS, CallBook, Row
+from qosnet.emulation.core.events import Start
+from qosnet.emulation.core.feature import BaseScenario
+from qosnet.emulation.core.files import RecordFile
+from qosnet.emulation.core.journal import Journal
+from qosnet.emulation.core.sheets import Row, Sheet
+from qosnet.emulation.results.audit.reservations import Reservations
+from qosnet.emulation.results.calls import CALLS_FILE
 from qosnet.emulation.results.events import EventLog
 from qosnet.emulation.results.folder import RunFolder
-from qosnet.emulation.results.sheets import Sheet
-from qosnet.emulation.scenario.model import Scenario
-from qosnet.protocols.records import Event
+from qosnet.protocols.core.records import Event
 
 if TYPE_CHECKING:
-    from qosnet.emulation.capture.pcapng import TraceWriter
+    from qosnet.emulation.trace.pcapng import TraceWriter
 
 _LINK_COLUMNS = ("link", "from", "to", "capacity_bps", "mean_reserved_bps", "peak_reserved_bps")
 
@@ -33,7 +34,7 @@ class Recorder:
     """The backend's observer. Without a folder it writes nothing, and may keep the calls' rows."""
 
     def __init__(
-        self, scenario: Scenario, journal: Journal, folder: RunFolder | None, keep_rows: bool
+        self, scenario: BaseScenario, journal: Journal, folder: RunFolder | None, keep_rows: bool
     ) -> None:
         self._scenario = scenario
         self._journal = journal
@@ -42,18 +43,16 @@ class Recorder:
         self._sheets: list[Sheet] = []
         self._log: EventLog | None = None
         self._trace: TraceWriter | None = None
+        self._trace_file: RecordFile | None = None
         self.taps: list[Tap] = []
         self.rows: list[Row] = []
-        write = self.rows.append if keep_rows else None
+        self._kept = {CALLS_FILE: self.rows} if keep_rows else {}
         if folder:
             self._log = EventLog(folder.path / "events.jsonl", scenario.topology)
             self._files.callback(self._log.close)
             journal.log_to(self._log.write)
-            sheet = self.sheet("calls.csv", COLUMNS)
-            write = lambda row: sheet.write(row.values())  # noqa: E731
         self._links = self.sheet("links.csv", _LINK_COLUMNS)
         self.reservations = Reservations(scenario.topology, journal)
-        self.calls = CallBook(scenario.topology, journal, write)
 
     def events(self, events: Sequence[Event]) -> None:
         self._journal.events(events)
@@ -67,7 +66,9 @@ class Recorder:
             tap.frame(time, link, frame)
 
     def sheet(self, name: str, columns: Sequence[str]) -> Sheet:
-        sheet = Sheet(self._folder.path / name if self._folder else None, columns)
+        sheet = Sheet(
+            self._folder.path / name if self._folder else None, columns, self._kept.get(name)
+        )
         self._sheets.append(sheet)
         self._files.callback(sheet.close)
         return sheet
@@ -75,17 +76,16 @@ class Recorder:
     def open_trace(self, now: int | None) -> None:
         """Given the time on a real clock, the trace shows the time of day."""
         if self._folder and self._scenario.capture:
-            from qosnet.emulation.capture.pcapng import TraceWriter
+            from qosnet.emulation.trace.pcapng import TraceWriter
 
-            file = self._files.enter_context((self._folder.path / "trace.pcapng").open("wb"))
+            file = self._files.enter_context(RecordFile(self._folder.path / "trace.pcapng"))
+            self._trace_file = file
             offset = 0 if now is None else time.time_ns() - now
             self._trace = TraceWriter(file, self._scenario.topology, clock_offset_ns=offset)
             self._files.callback(self._trace.flush)
             self.taps.append(self._trace)
 
-    def set_zero(self, zero: int, first: Note) -> None:
-        self.calls.zero = zero
-        self.calls.totals.counted_from = zero + self._scenario.warmup
+    def set_zero(self, zero: int, first: Start) -> None:
         self.reservations.measure_from(zero + self._scenario.warmup)
         if self._log:
             self._log.set_zero(zero, first)
@@ -93,13 +93,15 @@ class Recorder:
             self._trace.set_zero(zero)
 
     def flush(self) -> None:
+        """Raises OSError if any file has failed since the start."""
         for file in (self._log, self._trace, *self._sheets):
             if file:
                 file.flush()
+        if self._trace_file:
+            self._trace_file.check()
 
     def close(self) -> None:
         with self._files:
-            self.calls.close()
             if self._folder:
                 self._write_links()
 

@@ -4,9 +4,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from qosnet.emulation.results.calls import Row, read_calls
-from qosnet.emulation.results.tables import tables_document
-from qosnet.protocols.tables import Tables
+from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.results.calls import CALLS_FILE, read_calls
+from qosnet.emulation.results.forwarding import tables_document
+from qosnet.protocols.core.tables import Tables
 from qosnet.topologies.model import Topology
 
 
@@ -33,7 +34,7 @@ class Result:
     @cached_property
     def calls(self) -> list[Row]:
         """A row for each attempt of each call, with None for an empty cell."""
-        return list(read_calls(self.folder / "calls.csv")) if self.folder else self._rows
+        return list(read_calls(self.folder / CALLS_FILE)) if self.folder else self._rows
 
     @cached_property
     def tables(self) -> dict[str, Any]:

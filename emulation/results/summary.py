@@ -1,28 +1,43 @@
-"""summary.json, and the keys of it that `expect` may name."""
+"""summary.json."""
 
+from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qosnet.emulation.audit.verdict import COUNTERS
-from qosnet.emulation.backends.base import Statistics
-from qosnet.emulation.convergence import Disturbance
-from qosnet.emulation.results.totals import CALL_KEYS
-from qosnet.protocols.config import MILLISECOND
+from msgspec import Struct
 
-if TYPE_CHECKING:
-    from qosnet.emulation.conductor import Conductor
+from qosnet.emulation.core.backend import Statistics
+from qosnet.emulation.core.feature import Run
+from qosnet.emulation.results.audit.verdict import Audit
+from qosnet.protocols.core.config import MILLISECOND
+from qosnet.topologies.model import Topology
+from qosnet.topologies.readers.draft import counted
 
 FORMAT = 1
 _LATEST_ACTION = 250 * MILLISECOND  # beyond which timing is not trusted
-_MESSAGE_KEYS = ("datagrams", "duplicated", "captured", "dropped", "kernel_drops", "malformed")
-SUMMARY_KEYS = (
-    *("format", "version", "backend", "seed", "nodes", "links", "duration_s", "warmup_s"),
-    *("timing_trusted", "lag_s", "build_s"),
-    *("convergence.initial_s", "convergence.after_events_s"),
-    *(f"calls.{key}" for key in CALL_KEYS),
-    *(f"messages.{key}" for key in _MESSAGE_KEYS),
-    *(f"audit.{key}" for key in COUNTERS),
-)
+
+
+class Disturbance(Struct):
+    """A failure or a repair. `took` runs to the last table change before the next convergence."""
+
+    time: int
+    event: str
+    subject: str
+    took: int | None = None
+    loop: int | None = None  # how long some route looped until that convergence
+    black_hole: int | None = None
+
+
+class Timing(Struct):
+    """How long the steps of a run took, as far as it has got."""
+
+    disturbances: list[Disturbance]
+    build: int = 0
+    initial_convergence: int | None = None
+    played: int | None = None
+    lateness: int = 0  # of the action that was played furthest behind its time
+    loop: int = 0  # over all disturbances, counting once where they overlap
+    black_hole: int = 0
 
 
 @cache
@@ -32,36 +47,58 @@ def _version() -> str:
     return version("qosnet")
 
 
-def identity(conductor: "Conductor") -> dict[str, Any]:
+def identity(run: Run) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": _version(),
-        "backend": conductor.backend.name,
-        "seed": conductor.scenario.seed,
+        "backend": run.backend.name,
+        "seed": run.scenario.seed,
     }
 
 
-def summarise(conductor: "Conductor", statistics: Statistics) -> dict[str, Any]:
-    """The run so far, with nothing judged yet."""
-    scenario, audit, initial = conductor.scenario, conductor.audit, conductor.initial_convergence
-    played = conductor.stopped_at
+def switch_count(topology: Topology) -> dict[str, int]:
+    """Only where some nodes are no switches."""
+    count = len(topology.switches())
+    return {"switches": count} if count < len(topology.nodes) else {}
+
+
+def lapse_warning(lapses: int) -> list[str]:
+    if not lapses:
+        return []
+    return [
+        f"{counted(lapses, 'advertisement')} aged out before the refresh arrived, which takes"
+        " working routes away: raise timers.max_age"
+    ]
+
+
+def summarise(
+    run: Run,
+    timing: Timing,
+    statistics: Statistics,
+    audit: Audit | None,
+    entries: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The run so far, with the features' `entries`, and with nothing judged yet."""
+    scenario, initial, played = run.scenario, timing.initial_convergence, timing.played
     if played is None:
-        played = 0 if initial is None else conductor.now()
-    lateness = 0 if conductor.is_virtual else conductor.lateness
-    return identity(conductor) | {
+        played = 0 if initial is None else run.now()
+    lateness = 0 if run.backend.virtual_time else timing.lateness
+    return identity(run) | {
         "name": scenario.name,
         "status": "running",
         "passed": False,
         "nodes": len(scenario.topology.nodes),
+        **switch_count(scenario.topology),
         "links": len(scenario.topology.links),
         "duration_s": played / 1e9,
         "warmup_s": scenario.warmup / 1e9,
         "timing_trusted": statistics.timing_trusted and lateness <= _LATEST_ACTION,
         "lag_s": max(statistics.lag, lateness) / 1e9,
-        "build_s": conductor.build_time / 1e9,
-        "convergence": _convergence(initial, conductor.convergence.disturbances, conductor.zero),
-        "calls": conductor.recorder.calls.totals.summary(),
+        "build_s": timing.build / 1e9,
+        "convergence": _convergence(timing, run.zero),
+        **entries,
         "messages": _messages(statistics),
+        "protocols": _protocols(statistics),
         "audit": audit.counters if audit else None,
         "audit_findings": audit.findings if audit else [],
         "expectations": [],
@@ -71,28 +108,46 @@ def summarise(conductor: "Conductor", statistics: Statistics) -> dict[str, Any]:
 def _messages(statistics: Statistics) -> dict[str, Any]:
     return {
         "datagrams": statistics.datagrams,
+        "bytes": statistics.bytes,
         "duplicated": statistics.duplicated,
         "captured": statistics.captured,
         "dropped": sum(statistics.drops.values()),
         "dropped_by_cause": dict(sorted(statistics.drops.items())),
         "kernel_drops": statistics.kernel_drops,
         "malformed": statistics.malformed,
+        "unknown": statistics.unknown,
         "by_type": dict(sorted(statistics.by_type.items())),
     }
 
 
-def _convergence(initial: int | None, disturbances: list[Disturbance], zero: int) -> dict[str, Any]:
+def _protocols(statistics: Statistics) -> dict[str, dict[str, int]]:
+    protocols: dict[str, dict[str, int]] = {}
+    for key, count in sorted(statistics.counters.items()):
+        name, _, counter = key.partition(".")
+        protocols.setdefault(name, {})[counter] = count
+    return protocols
+
+
+def _seconds(duration: int | None) -> float | None:
+    return None if duration is None else duration / 1e9
+
+
+def _convergence(timing: Timing, zero: int) -> dict[str, Any]:
     events = [
         {
             "at_s": (entry.time - zero) / 1e9,
             "event": entry.event,
             "subject": entry.subject,
-            "after_s": None if entry.took is None else entry.took / 1e9,
+            "after_s": _seconds(entry.took),
+            "loop_s": _seconds(entry.loop),
+            "black_hole_s": _seconds(entry.black_hole),
         }
-        for entry in disturbances
+        for entry in timing.disturbances
     ]
     return {
-        "initial_s": None if initial is None else initial / 1e9,
+        "initial_s": _seconds(timing.initial_convergence),
         "after_events_s": [event["after_s"] for event in events],
+        "loop_s": timing.loop / 1e9,
+        "black_hole_s": timing.black_hole / 1e9,
         "events": events,
     }

@@ -1,4 +1,4 @@
-"""The entries of `events` and `load`: read through `kinds`, and kept for writing out again."""
+"""The entries of `events` and `load`: read by the features, and kept for writing out again."""
 
 import copy
 import json
@@ -6,28 +6,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from msgspec.structs import replace
-
-from qosnet.emulation.scenario import kinds
-from qosnet.emulation.scenario.base import Action
-from qosnet.emulation.scenario.calls import Call
-from qosnet.emulation.scenario.model import TimedAction, TimedLoad
-from qosnet.emulation.scenario.reading import Reading, amount
-from qosnet.topologies.documents import Value, fold_key
-from qosnet.topologies.errors import quoted
-from qosnet.topologies.units import format_time, parse_time
+from qosnet.emulation.core.feature import Feature, TimedAction, TimedWorkload
+from qosnet.emulation.core.parsing import ParseContext, amount
+from qosnet.topologies.text.documents import Value, fold_key
+from qosnet.topologies.text.errors import quoted
+from qosnet.topologies.text.units import format_time, parse_time
 
 _NAMING_KEYS = ("id", "from", "to", "node", "call", "command", "virtual_path")
 _PLAIN = re.compile(r"true|false|(0|[1-9][0-9]{0,15})(\.[0-9]{1,15})?")
-
-
-def parse_action(kind: str, body: object, reading: Reading) -> Action:
-    """One event, as in `parse_action("fail", {"link": ["A", "B"]}, scenario.reading())`."""
-    value = body if isinstance(body, Value) else Value(body)
-    action: Action = kinds.resolve(kinds.EVENTS[Value(kind).choice(kinds.EVENTS)]).parse(
-        value, reading
-    )
-    return action
 
 
 def typed_ids(events: Value) -> list[str]:
@@ -36,7 +22,7 @@ def typed_ids(events: Value) -> list[str]:
     return [fields["id"].text() for fields in named if "id" in fields]
 
 
-def _only_kind(entry: Value, fields: dict[str, Value], table: Mapping[str, str]) -> str:
+def _only_kind(entry: Value, fields: dict[str, Value], table: Mapping[str, object]) -> str:
     present = [key for key in fields if key in table]
     if len(present) > 1:
         raise entry.error(f"has both {present[0]} and {present[1]}; give each its own entry")
@@ -46,12 +32,12 @@ def _only_kind(entry: Value, fields: dict[str, Value], table: Mapping[str, str])
 
 
 def read_events(
-    value: Value, reading: Reading, duration: int | None
+    value: Value, features: Feature, context: ParseContext, duration: int | None
 ) -> tuple[list[TimedAction], list[dict[str, Any]]]:
     entries = []
     for entry in value.items():
-        fields = entry.fields("at", *kinds.EVENTS, required=["at"])
-        at, kind = amount(fields["at"], parse_time), _only_kind(entry, fields, kinds.EVENTS)
+        fields = entry.fields("at", *features.events, required=["at"])
+        at, kind = amount(fields["at"], parse_time), _only_kind(entry, fields, features.events)
         if duration is not None and at > duration:
             raise fields["at"].error(
                 f"{quoted(fields['at'].text())} is after the end;"
@@ -60,21 +46,19 @@ def read_events(
         entries.append((at, kind, fields[kind]))
     events, written = [], []
     for at, kind, body in sorted(entries, key=lambda entry: entry[0]):
-        action = parse_action(kind, body, reading)
+        action = features.events[kind].parse(body, context)
         events.append(TimedAction(at, action))
         written.append({"at": format_time(at), kind: as_written(action.defaults, body)})
-    # A later event may have added to a call, as a flow that rides it gives it a port.
-    for index, event in enumerate(events):
-        if isinstance(event.action, Call):
-            events[index] = replace(event, action=reading.ids["call"][event.action.id])
-    return events, written
+    return [TimedAction(each.at, each.action.revised(context)) for each in events], written
 
 
-def read_loads(value: Value, reading: Reading) -> tuple[list[TimedLoad], list[dict[str, Any]]]:
-    loads, written = [], []
+def read_workloads(
+    value: Value, features: Feature, context: ParseContext
+) -> tuple[list[TimedWorkload], list[dict[str, Any]]]:
+    workloads, written = [], []
     for entry in value.items():
-        outer = entry.fields(*kinds.LOADS, "start", "stop")
-        kind = _only_kind(entry, outer, kinds.LOADS)
+        outer = entry.fields(*features.workloads, "start", "stop")
+        kind = _only_kind(entry, outer, features.workloads)
         # `start` and `stop` may stand beside the kind or among its settings.
         window = outer[kind].fields() | outer
         body = _without(outer[kind], "start", "stop")
@@ -82,10 +66,10 @@ def read_loads(value: Value, reading: Reading) -> tuple[list[TimedLoad], list[di
         stop = amount(window["stop"], parse_time) if "stop" in window else None
         if stop is not None and stop <= start:
             raise window["stop"].error(f"must be after the start, {format_time(start)}")
-        loads.append(TimedLoad(start, stop, kinds.resolve(kinds.LOADS[kind]).parse(body, reading)))
+        workloads.append(TimedWorkload(start, stop, features.workloads[kind].parse(body, context)))
         times = {"start": format_time(start)} | ({"stop": format_time(stop)} if stop else {})
-        written.append({kind: as_written(loads[-1].load.defaults, body) | times})
-    return loads, written
+        written.append({kind: as_written(workloads[-1].workload.defaults, body) | times})
+    return workloads, written
 
 
 def _without(value: Value, *keys: str) -> Value:

@@ -7,17 +7,13 @@ from typing import Any
 
 from msgspec import Struct
 
-from qosnet.emulation.results.calls import COLUMNS as CALL_COLUMNS
-from qosnet.emulation.results.calls import SOURCE_DOWN
-from qosnet.emulation.results.summary import SUMMARY_KEYS
-from qosnet.emulation.scenario import kinds
-from qosnet.emulation.scenario.reading import Reading
-from qosnet.protocols.calls import causes
-from qosnet.protocols.catalogue import MESSAGES
-from qosnet.protocols.records import tag_of
-from qosnet.topologies import units
-from qosnet.topologies.documents import Value, fold_key, parse_document
-from qosnet.topologies.errors import InputError, quoted, suggestion
+from qosnet.emulation.core.feature import Feature
+from qosnet.emulation.core.parsing import ParseContext
+from qosnet.emulation.core.summary_keys import EVENT_KEY, summary_keys, tallies
+from qosnet.emulation.scenario.declared import COUNTER_KEY, MESSAGE_KEY, declared_keys
+from qosnet.topologies.text import units
+from qosnet.topologies.text.documents import Value, fold_key, parse_document
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "<=": operator.le,
@@ -28,16 +24,11 @@ _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
 }
 _SHAPE = re.compile(r"(.+?)(<=|>=|==|!=|<|>)(.+)", re.DOTALL)
-_CAUSES = [SOURCE_DOWN, *(cause for name, cause in vars(causes).items() if name.isupper())]
-# Counts by name, which leave out the names that were never counted.
-_TALLIES = {
-    "calls.rejected_by_cause": _CAUSES,
-    "messages.by_type": [*map(tag_of, MESSAGES), "ack", "retransmission"],
-}
-_CHOICES = {"outcome": ["accepted", "rejected"], "cause": _CAUSES, "end_cause": _CAUSES}
 _SERIES = "convergence.after_events_s"
 _TEXT_KEYS = ("backend", "version", "id", "source", "destination", "outcome", "cause", "class")
+_NUMBERS = ("calls.", "audit.", "messages.", "convergence.", "protocols.")
 _WORDS = {"true": True, "false": False, "null": None}
+_Extra = Iterable[Iterable[str]] | None
 
 
 class Expectation(Struct, frozen=True):
@@ -49,6 +40,7 @@ class Expectation(Struct, frozen=True):
     wanted: Any
     kind: str = ""
     name: str = ""
+    absent: int | None = None  # what a key that the summary lacks stands for
 
     def judge(
         self, summary: Mapping[str, Any], row: Callable[[str, str], Mapping[str, Any] | None]
@@ -58,8 +50,10 @@ class Expectation(Struct, frozen=True):
             value = (row(self.kind, self.name) or {}).get(self.key)
         else:
             value = _look_up(summary, self.key)
+            value = self.absent if value is None else value
         each = value if self.key == _SERIES and value is not None else [value]
-        return {"expect": self.text, "value": value, "passed": all(map(self._holds, each))}
+        passed = bool(each) and all(map(self._holds, each))
+        return {"expect": self.text, "value": value, "passed": passed}
 
     def _holds(self, value: Any) -> bool:
         if isinstance(value, list | tuple):
@@ -79,14 +73,17 @@ def _look_up(summary: Mapping[str, Any], key: str) -> Any:
             value = value[int(step)] if int(step) < len(value) else None
         elif value is not None:
             value = value.get(step)
-    return 0 if value is None and key.rpartition(".")[0] in _TALLIES else value
+    return value
 
 
-def parse_expectation(value: Value, reading: Reading) -> Expectation:
-    return value.parse(lambda text: _parse(text.strip(), reading))
+def parse_expectation(
+    value: Value, features: Feature, context: ParseContext, extra: _Extra
+) -> Expectation:
+    """`extra` has the users' protocols of each switch, or is None if their files must not run."""
+    return value.parse(lambda text: _parse(text.strip(), features, context, extra))
 
 
-def _parse(text: str, reading: Reading) -> Expectation:
+def _parse(text: str, features: Feature, context: ParseContext, extra: _Extra) -> Expectation:
     match = _SHAPE.fullmatch(text.replace("≥", ">=").replace("≤", "<="))
     if not match:
         raise InputError(
@@ -94,27 +91,42 @@ def _parse(text: str, reading: Reading) -> Expectation:
             f" with one of {' '.join(_COMPARISONS)}"
         )
     path, comparison, wanted = (part.strip() for part in match.groups())
-    extensions = [kinds.resolve(entry) for entry in kinds.EXTENSIONS]
-    columns = {"call": CALL_COLUMNS} | {e.kind: e.columns for e in extensions if e.kind}
+    trackers = {tracker.kind: tracker for tracker in features.trackers if tracker.kind}
+    counts = [f"{key}.{entry}" for key, names in tallies(features).items() for entry in names]
     kind, _, rest = path.partition(".")
     kind, name = fold_key(kind), ""
-    if kind in columns and "." in rest:
+    if kind in trackers and "." in rest:
         name, _, key = rest.rpartition(".")
-        if name not in (ids := reading.ids.get(kind, {})):
+        if name not in (ids := context.ids.get(kind, {})):
             raise InputError(f"no {kind} has the id {quoted(name)}{suggestion(name, ids)}")
-        key = _known(key, columns[kind])
-    elif re.fullmatch(rf"{_SERIES}\.[0-9]{{1,9}}", fold_key(path)):
+        key = _known(key, trackers[kind].columns)
+    elif EVENT_KEY.fullmatch(fold_key(path)):
         kind, key = "", fold_key(path)
     else:
-        keys = [*SUMMARY_KEYS, *(key for e in extensions for key in e.summary_keys)]
-        keys += [f"{tally}.{entry}" for tally, names in _TALLIES.items() for entry in names]
+        keys = [*summary_keys(features), *counts]
+        if extra is None and _is_named_by_user(fold_key(path)):
+            keys.append(fold_key(path))
+        elif extra is not None and fold_key(path) not in keys:
+            keys += declared_keys(extra)
         kind, key = "", _known(path, keys)
-    parsed = _wanted(wanted, key, reading)
-    if kind == "call" and key in _CHOICES and parsed is not None:
-        parsed = Value(parsed).choice(_CHOICES[key])
+    parsed = _wanted(wanted, key, context)
+    if kind and key in trackers[kind].choices and parsed is not None:
+        parsed = Value(parsed).choice(trackers[kind].choices[key])
     if comparison not in ("==", "!=") and type(parsed) not in (int, float):
         raise InputError(f"{comparison} needs a number; compare {quoted(wanted)} with == or !=")
-    return Expectation(text, key, comparison, parsed, kind, name)
+    return Expectation(
+        text,
+        key,
+        comparison,
+        parsed,
+        kind,
+        name,
+        0 if key.rpartition(".")[0] in tallies(features) else None,
+    )
+
+
+def _is_named_by_user(key: str) -> bool:
+    return bool(COUNTER_KEY.fullmatch(key) or MESSAGE_KEY.fullmatch(key))
 
 
 def _known(key: str, known: Iterable[str]) -> str:
@@ -124,20 +136,22 @@ def _known(key: str, known: Iterable[str]) -> str:
     return fold_key(key)
 
 
-def _wanted(text: str, key: str, reading: Reading) -> Any:
+def _wanted(text: str, key: str, context: ParseContext) -> Any:
     """The value, in the unit that the key's name gives."""
     last = key.rstrip(".0123456789").rpartition(".")[2]
+    if _is_named_by_user(key) and not last.endswith("bytes"):
+        last = ""  # a plain count, even if it is called `path`
     if last in ("path", "links"):
         items = parse_document(text, "").items()
         for item in items if last == "path" else ():
-            reading.topology.node_id(item.text())
+            context.topology.node_id(item.text())
         return [item.text() for item in items]
     if last in _TEXT_KEYS and text != "null":
         return text.strip("\"'") or None
     if text.casefold() in _WORDS:
         return _WORDS[text.casefold()]
     parts = units.split_quantity(text)
-    if parts is None and not key.startswith(("calls.", "audit.", "messages.", "convergence.")):
+    if parts is None and not key.startswith(_NUMBERS):
         return text.strip("\"'")
     if parts is None or not parts[1]:
         return units.parse_number(text)
@@ -145,7 +159,7 @@ def _wanted(text: str, key: str, reading: Reading) -> Any:
         return units.parse_time(text) / 1e9
     if last.endswith("_bps"):
         return units.parse_rate(text)
-    if last.endswith("_bytes"):
+    if last.endswith("bytes"):
         return units.parse_size(text)
     if parts[1] == "%":
         return units.parse_fraction(text)

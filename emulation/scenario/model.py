@@ -3,89 +3,85 @@
 from pathlib import Path
 from typing import Any
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from qosnet.emulation.backends.base import Plan
-from qosnet.emulation.scenario.base import Action, Load, Section
+from qosnet.emulation.core.backend import Backend, Plan
+from qosnet.emulation.core.configs import switch_configs
+from qosnet.emulation.core.feature import Action, BaseScenario, Feature, need_ip
+from qosnet.emulation.core.parsing import ParseContext
+from qosnet.emulation.core.size import Size
 from qosnet.emulation.scenario.expect import Expectation
-from qosnet.emulation.scenario.reading import Reading
-from qosnet.protocols.config import PortConfig, Settings, SwitchConfig
+from qosnet.topologies.kinds import EXTERNAL
 from qosnet.topologies.model import Topology
+from qosnet.topologies.readers.native import to_document
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.errors import quoted
 
 FORMAT = 1
 
 
-class TimedAction(Struct, frozen=True):
-    at: int
-    action: Action
+class Scenario(BaseScenario, frozen=True):
+    """Made by `read_scenario`."""
 
-
-class TimedLoad(Struct, frozen=True):
-    start: int
-    stop: int | None
-    load: Load
-
-
-class Scenario(Struct, frozen=True):
-    """Made by `load_scenario`. Times are nanoseconds since the first convergence."""
-
-    name: str
-    topology: Topology  # with the peer groups in force
-    seed: int
-    duration: int
-    warmup: int
-    capture: bool
-    settings: Settings
-    events: tuple[TimedAction, ...]  # in the order of their times
-    loads: tuple[TimedLoad, ...]
+    features: Feature  # all that it was read with, and will be run with
     expectations: tuple[Expectation, ...]
-    sections: dict[str, Section]
-    ids: dict[str, dict[str, object]]  # as in `Reading`
     # For writing it out again: the topology before `hierarchy` applied, every other key with its
     # defaults, and the plug-in files by the names that `document` gives them.
     given_topology: Topology
     document: dict[str, Any]
     plugins: dict[str, Path]
+    extra: tuple[tuple[str, ...], ...]  # the user's own protocols, by node
 
-    def check(self, backend: str) -> None:
-        """Raises EmulationError if the backend lacks something that this scenario needs."""
+    @property
+    def automatic_group_size(self) -> int | None:
+        protocols = self.document["protocols"]
+        return int(protocols["group_size"]) if protocols["hierarchy"] == "auto" else None
+
+    def check(self, backend: type[Backend], *, here: bool = True) -> list[str]:
+        """Raises EmulationError if the backend lacks something that this scenario needs.
+
+        If it is to run `here`, this machine must have room for it too. Gives warnings.
+        """
+        for node in self.topology.nodes:
+            if node.kind == EXTERNAL:
+                need_ip(f"the external node {quoted(node.name)}", backend)
         for part in (
             *self.sections.values(),
             *(event.action for event in self.events),
-            *(entry.load for entry in self.loads),
+            *(entry.workload for entry in self.workloads),
         ):
             part.check(backend)
+        return backend.check_room(self.size()) if here else []
 
-    def reading(self) -> Reading:
+    def size(self) -> Size:
+        loads = []
+        for entry in self.workloads:
+            stop = min(entry.stop or self.duration, self.duration)
+            if stop > entry.start:
+                load = entry.workload.size(self.topology, stop - entry.start)
+                loads.append((stop, load))
+        return Size(self.topology, self.settings.timers, self.duration, tuple(loads))
+
+    def parse_context(self) -> ParseContext:
         """A context in which to read further events, whose ids then differ from this one's."""
-        reading = Reading(self.topology, Path())
-        reading.ids = {kind: dict(ids) for kind, ids in self.ids.items()}
-        return reading
+        context = ParseContext(self.topology, Path())
+        context.ids = {kind: dict(ids) for kind, ids in self.ids.items()}
+        return context
+
+    def parse_action(self, kind: str, body: object, context: ParseContext) -> Action:
+        """One more event, as in `parse_action("fail", {"link": ["A", "B"]}, context)`."""
+        events = self.features.events
+        value = body if isinstance(body, Value) else Value(body)
+        return events[Value(kind).choice(events)].parse(value, context)
+
+    def stored(self) -> dict[str, Any]:
+        """The document for a run folder, which holds its topology."""
+        return self.document | {"topology": to_document(self.given_topology)}
 
     def plan(self, capture: bool) -> Plan:
-        section: Any = self.sections["dataplane"]
-        return Plan(self.topology, self._switch_configs(), self.seed, capture, section.settings)
-
-    def _switch_configs(self) -> tuple[SwitchConfig, ...]:
-        topology = self.topology
-        ports: list[list[PortConfig]] = [[] for _ in topology.nodes]
-        for index, link in enumerate(topology.links):
-            for end in (link.a, link.b):
-                ports[end].append(PortConfig(index, link.capacity_bps, link.delay_ns))
-        turns: list[list[tuple[int, int]]] = [[] for _ in topology.nodes]
-        for before, through, after in topology.prohibited_turns:
-            turns[through].append((before, after))
-        return tuple(
-            SwitchConfig(
-                node=index,
-                name=node.name,
-                ports=tuple(ports[index]),
-                group=node.group,
-                c=node.c_bytes,
-                d=node.d_ns,
-                buffer=node.buffer_bytes,
-                prohibited_turns=tuple(turns[index]),
-                settings=self.settings,
-            )
-            for index, node in enumerate(topology.nodes)
-        )
+        settings = [replace(self.settings, extra=extra) for extra in self.extra]
+        switches = switch_configs(self.topology, settings)
+        plan = Plan(self.topology, switches, self.seed, capture)
+        for section in self.sections.values():
+            plan = section.configure(plan)
+        return plan

@@ -6,20 +6,27 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qosnet.emulation.scenario import kinds
-from qosnet.emulation.scenario.entries import as_written, read_events, read_loads, typed_ids
+from msgspec.structs import replace
+
+from qosnet.emulation.core.addresses import check_host_ip, host_ips
+from qosnet.emulation.core.feature import Feature
+from qosnet.emulation.core.parsing import NeedsSwitchError, ParseContext, amount
+from qosnet.emulation.scenario.entries import as_written, read_events, read_workloads, typed_ids
 from qosnet.emulation.scenario.expect import parse_expectation
 from qosnet.emulation.scenario.model import FORMAT, Scenario
 from qosnet.emulation.scenario.overrides import blamed, overridden
-from qosnet.emulation.scenario.reading import Reading, amount
+from qosnet.emulation.scenario.plugins import Plugins
+from qosnet.emulation.scenario.setting_notes import setting_notes
 from qosnet.emulation.scenario.settings import Protocols
-from qosnet.protocols.config import SECOND
+from qosnet.protocols.core.config import SECOND
 from qosnet.topologies import InputError, Topology, load
-from qosnet.topologies.documents import Value, fold_key, parse_document
-from qosnet.topologies.draft import printable
-from qosnet.topologies.grouping import flatten, partition
-from qosnet.topologies.text import read_text
-from qosnet.topologies.units import format_time, parse_time
+from qosnet.topologies.grouping import flatten, has_groups, partition
+from qosnet.topologies.kinds import SWITCH
+from qosnet.topologies.readers.containerlab import is_containerlab
+from qosnet.topologies.text.documents import Value, fold_key, parse_document
+from qosnet.topologies.text.encoding import printable, read_text
+from qosnet.topologies.text.errors import quoted
+from qosnet.topologies.text.units import format_time, parse_time
 
 _ON_TOPOLOGY = ("capacity", "delay", "scale")
 _SETTINGS = ("seed", "topology_seed", "duration", "warmup", "capture", "protocols", "timers")
@@ -30,7 +37,8 @@ _TOPOLOGY_KEY = re.compile(r"""(^|[{,]\s*)["']?topology["']?\s*:(?!\s*\( )""", r
 _BLANK = Value(None)
 
 
-def load_scenario(
+def read_with(
+    features: Feature,
     source: object,
     *,
     seed: int | None = None,
@@ -38,7 +46,7 @@ def load_scenario(
     base: Path | None = None,
     check_plugins: bool = True,
 ) -> Scenario:
-    """Reads and checks a scenario, or raises InputError.
+    """Reads and checks a scenario that may use these features, or raises InputError.
 
     `source` is a scenario file, a run folder, a mapping in the scenario format, or anything that
     `qosnet.topologies.load` takes. `settings` maps dotted paths to values, as `--set` does.
@@ -50,7 +58,7 @@ def load_scenario(
     if seed is not None:
         settings["seed"] = seed
     try:
-        return _read(overridden(document, settings), name, base, check_plugins)
+        return _read(features, overridden(document, settings), name, base, check_plugins)
     except InputError as error:
         raise blamed(error, document, settings) from None
 
@@ -80,39 +88,77 @@ def _is_scenario(document: Value) -> bool:
     if "topology" not in keys:
         return keys.isdisjoint(("nodes", "links")) and (has_own_keys or len(keys) == 1)
     # A containerlab file has a `topology` too, beside its `name`.
-    return has_own_keys or "name" not in keys or not document.fields()["topology"].is_mapping
+    return has_own_keys or "name" not in keys or not is_containerlab(document)
 
 
-def _read(root: Value, name: str, base: Path, check_plugins: bool) -> Scenario:
+def _read(features: Feature, root: Value, name: str, base: Path, check_plugins: bool) -> Scenario:
     version = root.fields().get("format")
     if version and version.integer(1) > FORMAT:
         raise version.error(f"this release reads up to format {FORMAT}; upgrade qosnet")
-    fields = root.fields(*_KEYS, *kinds.SECTIONS, required=["topology"])
+    fields = root.fields(*_KEYS, *features.sections, required=["topology"])
     seed = fields["seed"].integer() if "seed" in fields else 1
-    protocols = Protocols(fields.get("protocols", _BLANK), fields.get("timers", _BLANK), seed, base)
     given = _topology(fields, seed, base)
-    reading = Reading(_grouped(given, protocols), base, typed_ids(fields.get("events", _BLANK)))
+    while True:
+        try:
+            return _scenario(features, fields, given, seed, name, base, check_plugins)
+        except NeedsSwitchError as need:
+            if not given.hosts_may_switch or need.nodes.isdisjoint(given.hosts()):
+                raise
+            given = _with_switches(given, need.nodes)
+
+
+def _with_switches(topology: Topology, hosts: frozenset[int]) -> Topology:
+    nodes = tuple(
+        replace(node, kind=SWITCH, ip=None) if number in hosts else node
+        for number, node in enumerate(topology.nodes)
+    )
+    names = ", ".join(topology.nodes[host].name for host in topology.hosts() if host in hosts)
+    note = f"nodes: made a switch of {names}, since this scenario asks what no host can do"
+    return replace(topology, nodes=nodes, notes=(*topology.notes, note))
+
+
+def _scenario(
+    features: Feature,
+    fields: dict[str, Value],
+    given: Topology,
+    seed: int,
+    name: str,
+    base: Path,
+    check_plugins: bool,
+) -> Scenario:
+    plugins = Plugins(base, check_plugins)
+    protocols = Protocols(
+        fields.get("protocols", _BLANK), fields.get("timers", _BLANK), seed, plugins
+    )
+    context = ParseContext(
+        _grouped(given, protocols), base, typed_ids(fields.get("events", _BLANK))
+    )
+    context.hosts_may_switch = given.hosts_may_switch
+    _check_hosts(context.topology)
+    context.topology = plugins.programs(context.topology, _folder_of(fields["topology"], base))
     sections, written_sections = {}, {}
-    for key, entry in kinds.SECTIONS.items():
-        sections[key] = kinds.resolve(entry).parse(fields.get(key, _BLANK), reading)
+    for key, section in features.sections.items():
+        sections[key] = section.parse(fields.get(key, _BLANK), context)
         written_sections[key] = as_written(sections[key].defaults, fields.get(key, _BLANK))
-        reading.topology = sections[key].adjust(reading.topology)
+        context.topology = sections[key].adjust(context.topology)
     duration = amount(fields["duration"], parse_time) if "duration" in fields else None
-    events, written_events = read_events(fields.get("events", _BLANK), reading, duration)
-    loads, written_loads = read_loads(fields.get("load", _BLANK), reading)
+    events, written_events = read_events(fields.get("events", _BLANK), features, context, duration)
+    workloads, written_workloads = read_workloads(fields.get("load", _BLANK), features, context)
     warmup = amount(fields["warmup"], parse_time) if "warmup" in fields else 0
     if duration is None:
         ends = [event.at + event.action.lasts for event in events]
-        ends += [entry.stop or max(entry.start, warmup) + _OPEN_LOAD_DURATION for entry in loads]
+        ends += [
+            entry.stop or max(entry.start, warmup) + _OPEN_LOAD_DURATION for entry in workloads
+        ]
         duration = max(ends, default=0)
     if warmup and warmup >= duration:
         raise fields["warmup"].error(f"must be shorter than the duration, {format_time(duration)}")
+    extra = protocols.extra_by_node(context.topology)
     expectations = [
-        parse_expectation(entry, reading) for entry in fields.get("expect", _BLANK).items()
+        parse_expectation(entry, features, context, extra if check_plugins else None)
+        for entry in fields.get("expect", _BLANK).items()
     ]
     capture = fields["capture"].boolean() if "capture" in fields else True
-    if check_plugins:
-        protocols.check_plugins()
     name = printable(
         fields["name"].text() if "name" in fields else name or given.name or "scenario"
     )
@@ -127,25 +173,27 @@ def _read(root: Value, name: str, base: Path, check_plugins: bool) -> Scenario:
         **protocols.document,
         **written_sections,
         "events": written_events,
-        "load": written_loads,
+        "load": written_workloads,
         "expect": [expectation.text for expectation in expectations],
     }
     return Scenario(
+        features=features,
         name=name,
-        topology=reading.topology,
+        topology=context.topology,
         seed=seed,
         duration=duration,
         warmup=warmup,
         capture=capture,
         settings=protocols.settings,
         events=tuple(events),
-        loads=tuple(loads),
+        workloads=tuple(workloads),
         expectations=tuple(expectations),
         sections=sections,
-        ids=reading.ids,
+        ids=context.ids,
         given_topology=given,
         document=document,
-        plugins=protocols.plugins,
+        plugins=plugins.files,
+        extra=tuple(extra),
     )
 
 
@@ -168,12 +216,39 @@ def _topology(fields: dict[str, Value], seed: int, base: Path) -> Topology:
         raise
 
 
+def _folder_of(topology: Value, base: Path) -> Path:
+    if isinstance(topology.raw, str | os.PathLike):
+        path = base / os.path.expanduser(topology.raw)
+        if os.path.isfile(path):
+            return path.parent
+    return base
+
+
+def _check_hosts(topology: Topology) -> None:
+    nodes = topology.nodes
+    problems: dict[int, object] = {}
+    for host, ip in host_ips(topology).items():
+        try:
+            check_host_ip(topology, host, ip)
+        except InputError as error:
+            problems[host] = error
+        for _, switch in topology.uplinks(host):
+            if nodes[switch].group != nodes[host].group:
+                problems[host] = (
+                    f"host {quoted(nodes[host].name)} and its switch {quoted(nodes[switch].name)}"
+                    " are in different peer groups: put a host and all its switches in one,"
+                    " or set `hierarchy: flat` under `protocols`"
+                )
+    if problems:
+        raise NeedsSwitchError(problems, problems[min(problems)])
+
+
 def _grouped(topology: Topology, protocols: Protocols) -> Topology:
     if protocols.hierarchy == "flat":
-        return flatten(topology)
-    if protocols.hierarchy == "auto":
+        topology = flatten(topology)
+    elif protocols.hierarchy == "auto":
         topology = partition(topology, protocols.group_size)
-    if len({node.group for node in topology.nodes}) > 1:
+    if has_groups(topology):
         problem = (
             "prohibited turns need the whole topology, which peer groups hide;"
             " set `hierarchy: flat` under `protocols`"
@@ -182,4 +257,4 @@ def _grouped(topology: Topology, protocols: Protocols) -> Topology:
             raise protocols.fields["turns"].error(problem)
         if topology.prohibited_turns:
             raise InputError(f"prohibited_turns: {problem}")
-    return topology
+    return replace(topology, notes=(*topology.notes, *setting_notes(topology, protocols.settings)))

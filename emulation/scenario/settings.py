@@ -1,33 +1,33 @@
 """A scenario's `protocols` and `timers`, to and from what the switches are told."""
 
-import os
-from collections.abc import Callable, Collection
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from msgspec.structs import asdict, replace
 
-from qosnet.emulation.scenario.reading import amount, positive
-from qosnet.node.plugins import PluginError, load_algorithms
-from qosnet.protocols.bursts.settings import BurstSettings
-from qosnet.protocols.config import Intervals, Settings
-from qosnet.protocols.hierarchy.predictors import PREDICTORS
-from qosnet.protocols.routing.policies import CALL_POLICIES
+from qosnet.emulation.core.parsing import amount, positive
+from qosnet.emulation.scenario.plugins import PLUGGABLE, Plugins
+from qosnet.protocols.core.config import Intervals, Settings
+from qosnet.protocols.registry import BUILT_IN
 from qosnet.protocols.routing.turns import TURN_METHODS
-from qosnet.protocols.routing.weights import PATH_WEIGHTS
-from qosnet.topologies import units
-from qosnet.topologies.documents import Value
-from qosnet.topologies.errors import quoted
+from qosnet.protocols.routing.weights import BEST_EFFORT_WEIGHTS
+from qosnet.topologies.model import Topology
+from qosnet.topologies.text import units
+from qosnet.topologies.text.documents import Value
 
 _HELLOS_TO_DEATH = 4
 _REFRESHES_TO_MAX_AGE = 3
 _HIERARCHY_DEFAULTS = {"hierarchy": "given", "group_size": 8}
-# The settings that may name a plug-in, with the built-in names.
-PLUGGABLE: dict[str, Collection[str]] = {
-    "premium": PATH_WEIGHTS,
-    "call_routing": CALL_POLICIES,
-    "predictor": PREDICTORS,
+_OWN_DEFAULTS = {
+    key: default
+    for protocol in BUILT_IN
+    if protocol.settings
+    for key, default in asdict(protocol.settings()).items()
 }
+_DEFAULTS = _HIERARCHY_DEFAULTS | asdict(Settings()) | asdict(Intervals()) | _OWN_DEFAULTS
+# A sweep finds its stored runs by a digest of `document`. So a key that an earlier release did not
+# have is left out while it has its default.
+_LATER_KEYS = ("admission", "best_effort", "crankback", "setup")
 
 
 class _Key(NamedTuple):
@@ -77,7 +77,8 @@ def _period(value: Value) -> int:
 _PERIOD = _Key(_period, units.format_time)
 _WAIT = _Key(lambda value: amount(value, units.parse_time), units.format_time)
 _PROTOCOLS = {
-    **{key: _choice(*names) for key, names in PLUGGABLE.items()},
+    "best_effort": _choice(*BEST_EFFORT_WEIGHTS),
+    "crankback": _choice("learn", "plain"),
     "max_crankbacks": _count(0, 10_000),
     "turns": _choice(*TURN_METHODS),
     "hierarchy": _choice("given", "auto", "flat"),
@@ -99,6 +100,7 @@ _TIMERS = {
     "advertise_hold_down": _WAIT,
     "table_hold_down": _WAIT,
     "restore": _WAIT,
+    "setup": _PERIOD,
     "load_hold_down": _WAIT,
     "load_period": _PERIOD,
     "hysteresis": _fraction(1),
@@ -107,21 +109,19 @@ _TIMERS = {
 
 
 class Protocols:
-    """Both sections, checked. `document` has them with every default written out."""
+    """Both sections, checked. `document` has them with the defaults written out."""
 
-    def __init__(self, protocols: Value, timers: Value, seed: int, base: Path) -> None:
-        self.fields = protocols.fields(*_PROTOCOLS) | timers.fields(*_TIMERS)
-        self.plugins: dict[str, Path] = {}
-        self._plugin_names: dict[str, str] = {}
+    def __init__(self, protocols: Value, timers: Value, seed: int, plugins: Plugins) -> None:
+        self.fields = protocols.fields(*PLUGGABLE, *_PROTOCOLS, "extra") | timers.fields(*_TIMERS)
+        self._plugins = plugins
         keys = _PROTOCOLS | _TIMERS
-        values = _HIERARCHY_DEFAULTS | {
-            key: setting
-            for defaults in (Settings(), Intervals(), BurstSettings())
-            for key, setting in asdict(defaults).items()
-        }
+        values = dict(_DEFAULTS)
+        algorithms = {key: values[key] for key in PLUGGABLE}
         for key, value in self.fields.items():
-            is_plugin = key in PLUGGABLE and ".py" in value.text()
-            values[key] = self._plugin(key, value, base) if is_plugin else keys[key].read(value)
+            if key in PLUGGABLE:
+                values[key], algorithms[key] = plugins.algorithm(key, value)
+            elif key in keys:
+                values[key] = keys[key].read(value)
         self._keep_apart(values, "hello", "dead", _HELLOS_TO_DEATH)
         self._keep_apart(values, "refresh", "max_age", _REFRESHES_TO_MAX_AGE)
         self.hierarchy = str(values["hierarchy"])
@@ -129,14 +129,17 @@ class Protocols:
         self.settings = replace(
             _filled(Settings, values),
             timers=_filled(Intervals, values),
-            bursts=_filled(BurstSettings, values),
+            own=tuple((key, values[key]) for key in _OWN_DEFAULTS if values[key] != _DEFAULTS[key]),
             seed=seed,
         )
-        written = {key: keys[key].write(values[key]) for key in keys} | self._plugin_names
+        written = {key: keys[key].write(values[key]) for key in keys}
         self.document = {
-            "protocols": {key: written[key] for key in _PROTOCOLS},
+            "protocols": algorithms | {key: written[key] for key in _PROTOCOLS},
             "timers": {key: written[key] for key in _TIMERS},
         }
+        for key in _LATER_KEYS:
+            if values[key] == _DEFAULTS[key]:
+                del self.document["timers" if key in _TIMERS else "protocols"][key]
 
     def _keep_apart(self, values: dict[str, Any], period: str, limit: str, factor: int) -> None:
         """A limit must let one repetition be late. If it is left out, it follows the period."""
@@ -147,24 +150,12 @@ class Protocols:
                 f"must be at least twice {period}, which is {units.format_time(values[period])}"
             )
 
-    def _plugin(self, key: str, value: Value, base: Path) -> str:
-        file, _, name = value.text().rpartition(":")
-        if not file.endswith(".py") or not name.isidentifier():
-            raise value.error(f"{quoted(value.text())} needs the name of a class: mine.py:Name")
-        path = (base / os.path.expanduser(file)).absolute()
-        copy = path.name
-        while self.plugins.setdefault(copy, path) != path:
-            copy = f"{key}_{copy}"
-        self._plugin_names[key] = f"{copy}:{name}"
-        return f"{path}:{name}"
-
-    def check_plugins(self) -> None:
-        """Loads each plug-in, which runs its file."""
-        for key in self._plugin_names:
-            try:
-                load_algorithms(replace(Settings(), **{key: getattr(self.settings, key)}))
-            except PluginError as error:
-                raise self.fields[key].error(error) from None
+    def extra_by_node(self, topology: Topology) -> list[tuple[str, ...]]:
+        """The users' own protocols that each switch runs. They are added to `document`."""
+        by_node, written = self._plugins.extra(self.fields.get("extra", Value(None)), topology)
+        if written:
+            self.document["protocols"]["extra"] = written
+        return by_node
 
 
 def _filled(kind: Any, values: dict[str, Any]) -> Any:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from msgspec import Struct
 
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.studies.findings import Findings
 from qosnet.emulation.studies.pool import Failure, run_locally
 

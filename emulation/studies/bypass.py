@@ -1,21 +1,23 @@
 """Cidon, Rom and Shavitt's burst bypass: its formulas and Figures 7 to 9, on the real switches."""
 
 from itertools import product
-from math import sqrt
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
-from qosnet.emulation.runner import run
+from qosnet.emulation.runner.runs import run
 from qosnet.emulation.studies.bench import Bench
 from qosnet.emulation.studies.bypass_bowtie import SERVERS, bow_tie, erlang_b, sharing_gain
 from qosnet.emulation.studies.bypass_formulas import CASES, random_blocking, run_trials
 from qosnet.emulation.studies.findings import Claim, Column, Figure, Findings, Panel, Series, Table
 from qosnet.emulation.studies.intervals import mean_interval, ratio_interval
+from qosnet.emulation.studies.verdicts import Verdict, every, within
 
 _FREE = 0.8  # the chance that a link has room
 _LOADS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 _DELAYS_MS = (0, 1)
 _STANDARD_ERRORS = 3.0  # a dozen cases are compared, so 95% would often fail one by chance
 _Z = 1.96
+_RESOLUTION = 0.1  # agreement counts only in a sample that would show a miss of this much
 
 
 class _Estimate(NamedTuple):
@@ -26,9 +28,9 @@ class _Estimate(NamedTuple):
     def of(cls, interval: tuple[float | None, float | None]) -> "_Estimate":
         return cls(interval[0] or 0.0, interval[1] or 0.0)
 
-    def meets(self, low: float, high: float) -> bool:
-        """Within a percentage point, since the paper gives whole ones. Noise is no excuse."""
-        return low - 0.01 <= self.value <= high + 0.01
+    def meets(self, low: float, high: float) -> Verdict:
+        """Within a percentage point, since the paper gives whole ones."""
+        return within(*self, low - 0.01, high + 0.01)
 
     def __str__(self) -> str:
         return f"{self.value:+.1%} ± {self.error:.1%}"
@@ -56,7 +58,7 @@ def study(bench: Bench) -> Findings:
         " resource availability uncertainty (1999)",
         f"The real switches in sim. Formulas: {trials:,} bursts a case, each link free with"
         f" probability {_FREE}. Figures 7 to 9: a bow tie, eager bypass with two deflections,"
-        f" {runs} runs of at least {bursts:,} bursts a point. The paper's curves are compared"
+        f" {runs} runs of at least {bursts:,} bursts per point. The paper's curves are compared"
         " through the figures in its text and its queueing model. Intervals are 95%.",
         [formulas, _bow_tie_table(points)],
         [formula_figure, *_bow_tie_figures(points)],
@@ -110,18 +112,23 @@ def _formulas(bench: Bench, trials: int) -> tuple[Table, Figure, list[Claim]]:
         )
         for title, values in (("lazy, which the formulas describe", lazy), ("eager", eager))
     ]
-    *others, chordal = misses
+    others = misses[:-1]
+    agree = [
+        False if miss > _STANDARD_ERRORS else _STANDARD_ERRORS * error <= _RESOLUTION or None
+        for miss, error in zip(misses, errors, strict=True)
+    ]
     claims = [
         Claim(
             "Equations 1 to 15 give the success of a burst in hypercubes, triangulated graphs"
             " and grids",
-            f"lazy is at most {max(others):.1f} standard errors off, over {len(others)} cases",
-            max(others) <= _STANDARD_ERRORS,
+            f"lazy is at most {max(others):.1f} standard errors off, over {len(others)} cases;"
+            f" a miss of {_STANDARD_ERRORS * max(errors):.2f} would show",
+            every(agree[:-1]),
         ),
         Claim(
             "In a chordal ring a bypass is possible only at a turn (equations 13 to 15)",
             f"two hops with no turn succeed {lazy[-1]:.3f} of the time, not {expected[-1]:.3f}",
-            chordal <= _STANDARD_ERRORS,
+            agree[-1],
         ),
     ]
     return table, Figure("formulas", panels, columns=2), claims
@@ -228,23 +235,26 @@ def _bow_tie_claims(points: list[_Point]) -> list[Claim]:
             Claim(
                 f"Bypass gains 5 to 10% at loads from 0.5 to 2 (delay {delay})",
                 gains(middle),
-                all(point.gain.meets(0.05, 0.10) for point in middle),
+                every(point.gain.meets(0.05, 0.10) for point in middle),
             )
         )
     instant, delayed = by_delay
     heavy = [point for point in delayed if point.load >= 5]
-    gap = max(abs(1 + point.gain.value - sharing_gain(point.load)) for point in instant)
+    gaps = [(1 + p.gain.value - sharing_gain(p.load), p.gain.error) for p in instant]
+    gap, error = max(gaps, key=lambda found: abs(found[0]))
+    ends = [(curve[0].hops, curve[-1].hops) for curve in by_delay]
     return [
         *claims,
         Claim(
             "At very high load with delay, bypass loses up to 2%",
             gains(heavy),
-            all(point.gain.meets(-0.02, 0) for point in heavy),
+            every(point.gain.meets(-0.02, 0) for point in heavy),
         ),
         Claim(
             "Two queues of 5 servers against one of 10 model the gain closely (Figure 8)",
-            f"with no delay the gain is at most {gap:.1%} from the model's",
-            gap <= 0.02,
+            f"with no delay the gain is at most {abs(gap):.1%} ± {error:.1%} from the model's"
+            " (closely: taken as 2%)",
+            every(within(*found, -0.02, 0.02) for found in gaps),
         ),
         Claim(
             "The reserved route grows longer with congestion (Figure 9)",
@@ -254,6 +264,6 @@ def _bow_tie_claims(points: list[_Point]) -> list[Claim]:
                 f" at load {curve[-1].load:g}"
                 for curve in by_delay
             ),
-            all(curve[-1].hops.value > curve[0].hops.value for curve in by_delay),
+            every(within(b.value - a.value, hypot(a.error, b.error), 0, inf) for a, b in ends),
         ),
     ]

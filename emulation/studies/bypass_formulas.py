@@ -6,14 +6,14 @@ from itertools import pairwise
 from math import comb, sqrt
 from typing import Any, NamedTuple
 
-from qosnet.emulation.backends.sim import SimBackend, complete
-from qosnet.emulation.bursts.results import exchange_loads
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.backends.sim.backend import SimBackend, complete
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.features.bursts.results import exchange_loads
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.protocols.bursts.commands import OpenPath, SendBurst
 from qosnet.protocols.bursts.events import BurstAccepted
 from qosnet.protocols.bursts.messages import Preparation
-from qosnet.protocols.commands import Occupy
+from qosnet.protocols.core.commands import Occupy
 from qosnet.topologies import Topology, load
 
 Arc = tuple[int, int]  # a link, and the node that it leaves
@@ -110,7 +110,7 @@ def random_blocking(case: Case, p: float, trials: int, seed: int) -> Iterator[se
 
 def run_trials(case: Case, bypass: str, trials: Iterable[set[Arc]]) -> list[bool]:
     """Fill the links of each trial, and tell whether the real switches get a burst through."""
-    scenario = load_scenario(
+    scenario = read_scenario(
         {
             "topology": case.source,
             "capacity": f"{_CAPACITY}bps",

@@ -1,154 +1,126 @@
 """Section 7 of the crankback paper: what prediction gains and wastes, and the calls it loses."""
 
 from collections.abc import Callable, Sequence
-from statistics import fmean
-from typing import NamedTuple
+from itertools import product
+
+from msgspec.structs import replace
 
 from qosnet.emulation.studies.bench import Bench
-from qosnet.emulation.studies.crankback_trials import NONE, Design, Trial, run_trials
-from qosnet.emulation.studies.findings import Claim, Column, Figure, Findings, Panel, Series, Table
-from qosnet.emulation.studies.intervals import ratio_interval
-from qosnet.emulation.studies.pairing import Outcome, compare
+from qosnet.emulation.studies.crankback_claims import claims
+from qosnet.emulation.studies.crankback_points import (
+    BOUND,
+    COMPARED,
+    CONVOLVING,
+    CURVES,
+    DECAYS,
+    LINEAR,
+    LOOSE_SLACK,
+    MIDDLE,
+    NOISES,
+    PAPERS,
+    SCHEMES,
+    SLACK,
+    THRESHOLDS,
+    TOLERANCES,
+    Estimate,
+    Network,
+    Point,
+    Sample,
+    Score,
+    Scores,
+    name_of,
+    score,
+)
+from qosnet.emulation.studies.crankback_trials import Design, Trial, run_trials
+from qosnet.emulation.studies.findings import Column, Figure, Findings, Panel, Series, Table
+from qosnet.emulation.studies.pairing import Outcome
 
-# The paper gives no bound. The curves use the tight one, since the loose one rarely binds.
-SLACK, LOOSE_SLACK = 1.1, 1.3
-NOISES = (0.1, 0.2, 0.3)
-TOLERANCES = (1.25, 1.5, 2, 4)
-THRESHOLDS = (0.05, 0.2, 0.5, 0.8, 0.95)
-DECAYS = ("decay1", "decay2", "decay3")
-
-_LINEAR, _BOUND = Design("linear"), Design("bound")
-_DECAYING = [Design(name, tolerance) for name in DECAYS for tolerance in TOLERANCES]
-_CONVOLVING = [Design("conv", None, threshold) for threshold in THRESHOLDS]
-_PAPERS = [_LINEAR, *_DECAYING, *_CONVOLVING]
-# The default of each predictor, at the middle noise.
-_MIDDLE = NOISES[1]
-_DEFAULTS = [
-    NONE,
-    _LINEAR,
-    *(Design(name, 2) for name in DECAYS),
-    Design("conv", None, 0.8),
-    _BOUND,
-]
-_ON_MESH = [NONE, Design("decay1", 2), Design("conv", None, 0.8), _BOUND]
-
-
-class Point(NamedTuple):
-    aggregation: str
-    noise: float
-    design: Design
-    slack: float = SLACK
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float | None
-
-
-class Score(NamedTuple):
-    """Over all networks, in percent but for `hops`. Lost and gained calls are of those offered."""
-
-    accepted: Estimate
-    hops: Estimate
-    cpg: Estimate
-    fpl: Estimate
-    lost: Estimate
-    gained: Estimate
-
-
-Scores = dict[Point, Score]
 _MEASURES = {"cpg": "CPG (%)", "fpl": "FPL (%)", "lost": "calls lost (%)"}
+# The paper does not say how delays scale from level to level. By name: the generator's options,
+# the ending of the files' names, and whether the paper's curves are run too.
+_READINGS = {
+    "nested": ("", "", True),
+    "equal": (",scale=equal", "-equal", True),
+    "equal, two links": (",scale=equal,links=2", "-equal-two-links", False),
+}
 
 
 def study(bench: Bench) -> Findings:
-    size, networks, calls = bench.size(("3x3x3", 2, 5), ("5x5x5", 8, 40), ("8x8x8", 12, 100))
-    network = f"hierarchy:{size}"
-    curves = [Point("average", noise, d) for noise in NOISES for d in (NONE, *_PAPERS, _BOUND)]
-    trials: dict[tuple[str, float], list[Trial]] = {}
-    for point in dict.fromkeys([*curves, *_compared_designs()]):
-        trials.setdefault(point[:2], []).append(Trial(point.slack, point.design))
-    jobs = [
-        (network, 1000 * bench.seed + number, aggregation, noise, listed, calls)
-        for (aggregation, noise), listed in trials.items()
-        for number in range(networks)
-    ]
-    samples: dict[Point, list[tuple[dict[str, Outcome], dict[str, Outcome]]]] = {}
-    for job, outcomes in zip(jobs, bench.map(run_trials, jobs, "networks"), strict=True):
-        for (slack, design), found in outcomes.items():
-            point = Point(job[2], job[3], design, slack)
-            samples.setdefault(point, []).append((outcomes[Trial(slack, NONE)], found))
-    scores = {point: score(pairs) for point, pairs in samples.items()}
+    size, count, calls = bench.size(("3x3x3", 2, 5), ("5x5x5", 8, 40), ("8x8x8", 12, 100))
+    tables, figures, judged = [], [], []
+    for reading, (options, ending, curves) in _READINGS.items():
+        points = list(dict.fromkeys([*CURVES, *COMPARED])) if curves else COMPARED
+        networks = _measure(bench, f"hierarchy:{size}{options}", count, calls, points)
+        scores = {point: score([network[point] for network in networks]) for point in points}
+        made = [*([_noise_table(scores)] if curves else []), _designs(scores), _points(scores)]
+        drawn = [*(_curves(scores) if curves else []), _designs_figure(scores)]
+        tables += [
+            replace(t, name=t.name + ending, title=t.title and f"Scales {reading}. {t.title}")
+            for t in made
+        ]
+        figures += [replace(figure, name=figure.name + ending) for figure in drawn]
+        judged += claims(reading, networks) if curves else []
     return Findings(
         paper="Felstaine, Cohen and Hadar: Crankback Prediction in Hierarchical ATM Networks",
         method=(
-            f"Real switches in sim: {networks} networks of {network}, {calls} calls on each, with a"
-            f" bound (slack) of {SLACK} times the least delay. A call meets the same state under"
-            " each predictor, and is paired with itself under none. Noise is the relative standard"
-            " deviation of a group's advertised delay. Intervals are 95%, over networks. The paper"
-            " has 36x36x36, and gives its results as curves, so its statements stand beside ours."
+            f"Real switches in sim: {count} networks of hierarchy:{size}, {calls} calls on each,"
+            f" with a bound (slack) of {SLACK} times the least delay. With nested scales, links"
+            " grow longer at each level up; with equal scales, all levels have one mean delay. The"
+            " paper does not say which it has. Its scheme is `plain` with `average`; qosnet's is"
+            " `learn` with `mesh`. A call meets an empty network under each design, and is paired"
+            " with itself under the paper's scheme with no predictor. Noise is the relative"
+            " standard deviation of a group's advertised delay. Intervals are 95%, over networks."
+            " The paper has 36x36x36, and gives curves, so its statements stand beside ours."
         ),
-        tables=_tables(scores),
-        figures=_figures(scores),
-        claims=_claims(scores),
+        tables=tables,
+        figures=figures,
+        claims=judged,
     )
 
 
-def score(networks: Sequence[tuple[dict[str, Outcome], dict[str, Outcome]]]) -> Score:
-    """From each network's outcomes without the predictor and with it."""
-
-    def ratio(pairs: list[tuple[float, float]]) -> Estimate:
-        value, error = ratio_interval(pairs)
-        return Estimate(value or 0.0, error)
-
-    own = [list(outcomes.values()) for _, outcomes in networks]
-    compared = [compare(*pair) for pair in networks]
-    return Score(
-        accepted=ratio([(100 * sum(call.accepted for call in calls), len(calls)) for calls in own]),
-        hops=ratio([(sum(call.hops for call in calls), len(calls)) for calls in own]),
-        cpg=ratio([(100 * c.hops_saved, c.baseline_hops) for c in compared]),
-        fpl=ratio([(100 * c.hops_wasted, c.baseline_hops) for c in compared]),
-        lost=ratio([(100 * c.lost, c.paired) for c in compared]),
-        gained=ratio([(100 * c.gained, c.paired) for c in compared]),
-    )
-
-
-def _name(design: Design) -> str:
-    if design.tolerance:
-        return f"{design.predictor} M={design.tolerance:g}"
-    return design.predictor + (f" tau={design.threshold:g}" if design.threshold else "")
-
-
-def _compared_designs() -> list[Point]:
-    return [
-        Point(aggregation, _MIDDLE, design, slack)
-        for slack in (SLACK, LOOSE_SLACK)
-        for aggregation, designs in (("average", _DEFAULTS), ("mesh", _ON_MESH))
-        for design in designs
+def _measure(
+    bench: Bench, network: str, count: int, calls: int, points: Sequence[Point]
+) -> list[Network]:
+    """Points that differ only in predictor and slack share one converged network."""
+    shared: dict[tuple[str, str, float], list[Point]] = {}
+    for point in points:
+        shared.setdefault((point.crankback, point.aggregation, point.noise), []).append(point)
+    runs = list(product(range(count), shared))
+    jobs = [
+        (network, 1000 * bench.seed + number, *key, [_trial(p) for p in shared[key]], calls)
+        for number, key in runs
     ]
+    outcomes: list[dict[Point, dict[str, Outcome]]] = [{} for _ in range(count)]
+    for (number, key), found in zip(runs, bench.map(run_trials, jobs, network), strict=True):
+        outcomes[number] |= {point: found[_trial(point)] for point in shared[key]}
+    return [{p: Sample.of(each[p.baseline], each[p]) for p in points} for each in outcomes]
 
 
-def _tables(scores: Scores) -> list[Table]:
-    headings = {
-        "accepted": "accepted",
-        "hops": "hops",
-        "cpg": "CPG",
-        "fpl": "FPL",
-        "lost": "lost",
-        "gained": "gained",
-    }
-    designs = Table(
+def _trial(point: Point) -> Trial:
+    return Trial(point.slack, point.design)
+
+
+def _designs(scores: Scores) -> Table:
+    return Table(
         "designs",
-        f"Each design at {_MIDDLE:.0%} noise: hops a call, and % (from CPG on, against none)",
-        [Column(key, key) for key in ("slack", "aggregation", "predictor")]
-        + [Column(key, heading, ".1f") for key, heading in headings.items()],
+        f"At {MIDDLE:.0%} noise: hops per call, and % (from CPG on, against a slack's first row)",
+        [Column(key, key) for key in ("slack", "crankback", "aggregation", "predictor")]
+        + [Column(key, key.upper() if len(key) == 3 else key, ".1f") for key in Score._fields],
         [
-            [p.slack, p.aggregation, _name(p.design), *(found.value for found in scores[p])]
-            for p in _compared_designs()
+            [p.slack, p.crankback, p.aggregation, name_of(p.design), *(x.value for x in scores[p])]
+            for p in COMPARED
         ],
     )
-    by_noise = Table(
+
+
+def _noise_table(scores: Scores) -> Table:
+    def value(noise: float, design: Design, key: str) -> float:
+        estimate: Estimate = getattr(scores[Point(noise, design)], key)
+        return estimate.value
+
+    return Table(
         "noise",
-        "Figures 9 to 11: CPG, FPL and lost calls (%) at each noise, under `average`",
+        "Figures 9 to 11: CPG, FPL and lost calls (%) at each noise",
         [Column("predictor", "predictor")]
         + [
             Column(f"{key}_{100 * noise:.0f}", label, ".1f")
@@ -156,36 +128,40 @@ def _tables(scores: Scores) -> list[Table]:
             for key, label in (("cpg", f"{noise:.0%}: CPG"), ("fpl", "FPL"), ("lost", "lost"))
         ],
         [
-            [_name(design)]
-            + [_value(scores, noise, design, key) for noise in NOISES for key in _MEASURES]
-            for design in (*_PAPERS, _BOUND)
+            [name_of(design), *(value(noise, design, key) for noise in NOISES for key in _MEASURES)]
+            for design in (*PAPERS, BOUND)
         ],
     )
+
+
+def _points(scores: Scores) -> Table:
     keys = ["slack", "aggregation", "noise", *Design._fields]
     keys += [f"{key}{suffix}" for key in Score._fields for suffix in ("", "_ci95")]
     rows = [
-        [p.slack, p.aggregation, p.noise, *p.design, *(x for pair in found for x in pair)]
+        [
+            p.slack,
+            p.aggregation,
+            p.noise,
+            *p.design,
+            *(x for pair in found for x in pair),
+            p.crankback,
+        ]
         for p, found in scores.items()
     ]
-    return [by_noise, designs, Table("points", "", [Column(key) for key in keys], rows)]
+    return Table("points", "", [Column(key) for key in (*keys, "crankback")], rows)
 
 
-def _value(scores: Scores, noise: float, design: Design, key: str) -> float:
-    estimate: Estimate = getattr(scores[Point("average", noise, design)], key)
-    return estimate.value
-
-
-def _figures(scores: Scores) -> list[Figure]:
+def _curves(scores: Scores) -> list[Figure]:
     def series(label: str, x: Sequence[float], points: Sequence[Point], key: str) -> Series:
         found = [getattr(scores[point], key) for point in points]
         return Series(label, x, [each.value for each in found], [each.error for each in found])
 
     def against_m(label: str, name: str, noise: float, key: str) -> Series:
-        designs = [_LINEAR, *(Design(name, tolerance) for tolerance in TOLERANCES)]
-        return series(label, (1, *TOLERANCES), [Point("average", noise, d) for d in designs], key)
+        designs = [LINEAR, *(Design(name, tolerance) for tolerance in TOLERANCES)]
+        return series(label, (1, *TOLERANCES), [Point(noise, d) for d in designs], key)
 
     def against_tau(noise: float, key: str) -> Series:
-        points = [Point("average", noise, design) for design in _CONVOLVING]
+        points = [Point(noise, design) for design in CONVOLVING]
         return series(f"{noise:.0%} noise", THRESHOLDS, points, key)
 
     def row(title: str, x_label: str, lines: Callable[[str], list[Series]]) -> list[Panel]:
@@ -209,77 +185,25 @@ def _figures(scores: Scores) -> list[Figure]:
     return [
         Figure("figures-9-10", [*decays(NOISES[0]), *decays(NOISES[-1])]),
         Figure("figure-11", by_noise),
-        _designs_figure(scores),
     ]
 
 
 def _designs_figure(scores: Scores) -> Figure:
-    def bars(aggregation: str, slack: float, key: str) -> Series:
-        points = [
-            p for p in _compared_designs() if (p.aggregation, p.slack) == (aggregation, slack)
-        ]
+    def bars(scheme: tuple[str, str], slack: float, key: str) -> Series:
+        points = [Point(MIDDLE, design, slack, *scheme) for design in SCHEMES[scheme]]
         values, errors = zip(*(getattr(scores[point], key) for point in points), strict=True)
-        return Series(aggregation, [p.design.predictor for p in points], values, errors, "bars")
+        predictors = [point.design.predictor for point in points]
+        return Series(", ".join(scheme), predictors, values, errors, "bars")
 
-    labels = {"accepted": "calls accepted (%)", "hops": "signalling hops a call"}
+    labels = {"accepted": "calls accepted (%)", "hops": "signalling hops per call"}
     panels = [
         Panel(
-            f"slack {slack}, {_MIDDLE:.0%} noise",
+            f"slack {slack}, {MIDDLE:.0%} noise",
             "predictor",
             label,
-            [bars(aggregation, slack, key) for aggregation in ("average", "mesh")],
+            [bars(scheme, slack, key) for scheme in SCHEMES],
         )
         for slack in (SLACK, LOOSE_SLACK)
         for key, label in labels.items()
     ]
     return Figure("designs", panels, columns=2)
-
-
-def _claims(scores: Scores) -> list[Claim]:
-    def mean(key: str, designs: Sequence[Design], noises: Sequence[float] = NOISES) -> float:
-        return fmean(_value(scores, noise, design, key) for design in designs for noise in noises)
-
-    def net(design: Design) -> float:
-        return mean("cpg", [design]) - mean("fpl", [design])
-
-    def order(key: str) -> Claim:
-        names = ("decay3", "decay1", "decay2")
-        means = [mean(key, [d for d in _DECAYING if d.predictor == name]) for name in names]
-        return Claim(
-            f"{key.upper()} is in the order decay3 ≥ decay1 ≥ decay2.",
-            f"Over all M and noises it averages {', '.join(f'{x:.1f}' for x in means)}.",
-            means == sorted(means, reverse=True),
-        )
-
-    def best(design: Design) -> str:
-        return f"{net(design):.1f} ({_name(design)}, which loses {mean('lost', [design]):.1f}%)"
-
-    low, high = (mean("cpg", _PAPERS, [noise]) for noise in (NOISES[0], NOISES[-1]))
-    conv, decay = max(_CONVOLVING, key=net), max([_LINEAR, *_DECAYING], key=net)
-    points = [scores[Point("average", noise, design)] for noise in NOISES for design in _PAPERS]
-    paying = sum(found.cpg.value >= found.fpl.value for found in points)
-    lost = [found.lost.value for found in points]
-    return [
-        order("cpg"),
-        order("fpl"),
-        Claim(
-            "CPG rises steeply with noise, whatever the predictor. (Steeply: here, by half.)",
-            f"Its mean is {low:.1f} at {NOISES[0]:.0%} noise and {high:.1f} at {NOISES[-1]:.0%}.",
-            high >= 1.5 * low > 0,
-        ),
-        Claim(
-            "conv gives the best results.",
-            f"The best CPG − FPL is {best(conv)} for conv, and {best(decay)} for the others.",
-            net(conv) >= net(decay),
-        ),
-        Claim(
-            "Prediction always reduces the signalling load.",
-            f"CPG is at least FPL at {paying} of the {len(points)} settings.",
-            paying == len(points),
-        ),
-        Claim(
-            "A false prediction costs a detour (Figure 7b); no call is counted as lost.",
-            f"The predictors lose {min(lost):.1f} to {max(lost):.1f}% of the calls offered.",
-            max(lost) == 0,
-        ),
-    ]

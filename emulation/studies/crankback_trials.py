@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from qosnet.emulation.backends.sim import SimBackend, complete
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.scenario.calls import Call, CallLoad
+from qosnet.emulation.backends.sim.backend import SimBackend, complete
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.features.calls.actions import Call, CallWorkload
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.runner.runs import place
 from qosnet.emulation.scenario.model import Scenario
-from qosnet.emulation.scenario.reader import load_scenario
 from qosnet.emulation.studies.pairing import Outcome
 from qosnet.node.plugins import load_predictor
+from qosnet.protocols.calls.protocol import CallControl
 from qosnet.topologies import load
-from qosnet.topologies.documents import Value
+from qosnet.topologies.text.documents import Value
 
 _NEVER = "1000000s"  # nothing fails, so hellos and refreshes would only cost time
 
@@ -39,15 +41,21 @@ class Trial(NamedTuple):
     design: Design
 
 
-def scenario_of(network: str, seed: int, aggregation: str, noise: float) -> Scenario:
+def scenario_of(
+    network: str, seed: int, crankback: str, aggregation: str, noise: float
+) -> Scenario:
     """As in the paper, a link's cost is its length: the switches add no delay of their own."""
     topology = load(network, seed=seed)
     nodes = tuple(replace(node, c_bytes=0) for node in topology.nodes)
-    return load_scenario(
+    return read_scenario(
         {
             "topology": replace(topology, nodes=nodes),
             "seed": seed,
-            "protocols": {"aggregation": aggregation, "advertisement_noise": f"{100 * noise:g}%"},
+            "protocols": {
+                "crankback": crankback,
+                "aggregation": aggregation,
+                "advertisement_noise": f"{100 * noise:g}%",
+            },
             "timers": {"hello": _NEVER, "refresh": _NEVER},
         }
     )
@@ -57,15 +65,21 @@ def draw_calls(scenario: Scenario, slack: float, count: int) -> list[Call]:
     """Between random switches, too small to be advertised, and released as soon as set up."""
     terms = Value({"per_second": 1, "rate": "1Mbps", "slack": slack})
     rng = random.Random(f"crankback {scenario.seed}")
-    actions = CallLoad.parse(terms, scenario.reading()).actions(rng, "c")
+    actions = CallWorkload.parse(terms, scenario.parse_context()).actions(rng, "c")
     return [replace(call, hold=1) for _, call in islice(actions, count) if isinstance(call, Call)]
 
 
 def run_trials(
-    network: str, seed: int, aggregation: str, noise: float, trials: Sequence[Trial], calls: int
+    network: str,
+    seed: int,
+    crankback: str,
+    aggregation: str,
+    noise: float,
+    trials: Sequence[Trial],
+    calls: int,
 ) -> dict[Trial, dict[str, Outcome]]:
     """Each trial's outcome for each call. A call has the network to itself."""
-    scenario = scenario_of(network, seed, aggregation, noise)
+    scenario = scenario_of(network, seed, crankback, aggregation, noise)
     conductor = Conductor(scenario, SimBackend, keep_rows=False)
     slacks = {trial.slack for trial in trials}
     drawn = {slack: draw_calls(scenario, slack, calls) for slack in slacks}
@@ -95,17 +109,15 @@ def _configure(conductor: Conductor, design: Design) -> None:
     assert isinstance(conductor.backend, SimBackend)
     settings = conductor.scenario.settings
     for switch in conductor.backend.switches.values():
-        switch.use_predictor(
-            load_predictor(
-                design.predictor,
-                design.tolerance or settings.tolerance,
-                design.threshold or settings.threshold,
-            )
+        switch.protocol(CallControl).planner.predictor = load_predictor(
+            design.predictor,
+            design.tolerance or settings.tolerance,
+            design.threshold or settings.threshold,
         )
 
 
 async def _place(conductor: Conductor, call: Call) -> Outcome:
-    outcome = Outcome.of(await conductor.place(call))
+    outcome = Outcome.of(await place(conductor, call))
     # Its RELEASE takes no longer than the call's bound.
     await conductor.advance(conductor.now() + 2 * (call.max_delay or 0))
     return outcome

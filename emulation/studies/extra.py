@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
 
 
 def require(purpose: str, *packages: str) -> None:

@@ -62,11 +62,14 @@ class Figure(Struct, frozen=True):
 
 
 class Claim(Struct, frozen=True):
-    """A statement of the paper beside what this run measured. `holds` is computed from that."""
+    """A statement of the paper beside what this run measured.
+
+    `holds` is computed from that, and is None where the sample cannot decide.
+    """
 
     paper: str
     ours: str
-    holds: bool
+    holds: bool | None
 
 
 class Findings(Struct, frozen=True):

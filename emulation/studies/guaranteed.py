@@ -8,11 +8,12 @@ from statistics import fmean
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.planning import graph_of
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.planning.routes import graph_of
 from qosnet.emulation.studies.bench import Bench
 from qosnet.emulation.studies.findings import Claim, Column, Figure, Findings, Panel, Series, Table
 from qosnet.emulation.studies.intervals import mean_interval
+from qosnet.emulation.studies.verdicts import by_resampling
 from qosnet.protocols.routing.candidates import Candidates
 from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.guaranteed import Request
@@ -114,7 +115,7 @@ def _draw_requests(graph: Graph, count: int, rng: random.Random) -> list[Request
     ]
 
 
-def _mean(costs: list[SelectionCost]) -> SelectionCost:
+def _mean(costs: Sequence[SelectionCost]) -> SelectionCost:
     planes, *rest = (fmean(values) for values in zip(*map(astuple, costs), strict=True))
     return SelectionCost(round(planes), *rest)
 
@@ -148,7 +149,7 @@ def _figure(runs: Runs, sizes: tuple[int, ...]) -> Figure:
 
     by_size = both(sizes, [(size, 0) for size in sizes])
     by_updates = both([str(count) for count in UPDATES], [(sizes[-1], count) for count in UPDATES])
-    y_label = "CPU time a request (ms)"
+    y_label = "CPU time per request (ms)"
     panels = [
         Panel("With no updates", "nodes", y_label, by_size, log_x=True, log_y=True),
         Panel(f"On {sizes[-1]} nodes", "updates a request", y_label, by_updates, log_y=True),
@@ -157,18 +158,22 @@ def _figure(runs: Runs, sizes: tuple[int, ...]) -> Figure:
 
 
 def _claims(runs: Runs, nodes: int) -> list[Claim]:
+    def saves(costs: Sequence[SelectionCost]) -> bool:
+        mean = _mean(costs)
+        return mean.planes_remade < mean.planes and mean.speedup > 1
+
     still, one, busy = (_mean(runs[nodes, updates]) for updates in (0, 1, UPDATES[-1]))
     return [
         Claim(
             "Selecting among candidates is much faster than the full search (taken as 10 times).",
             f"On {nodes} nodes it is {still.speedup:.0f} times faster while the load stands still.",
-            still.speedup >= 10,
+            by_resampling(lambda costs: _mean(costs).speedup >= 10, runs[nodes, 0]),
         ),
         Claim(
             "An update need only recompute the planes that it crosses.",
             f"With one update a request, {one.planes_remade:.1f} of {one.planes} planes are made"
             f" again, and selection is {one.speedup:.1f} times faster. With {UPDATES[-1]} updates"
             f" a request, the ratio is {busy.speedup:.1f}.",
-            one.planes_remade < one.planes and one.speedup > 1,
+            by_resampling(saves, runs[nodes, 1]),
         ),
     ]

@@ -14,7 +14,7 @@ def mean_interval(samples: Sequence[float]) -> tuple[float | None, float | None]
     """
     if len(samples) < 2:
         return (samples[0] if samples else None), None
-    return fmean(samples), _quantile(len(samples)) * stdev(samples) / sqrt(len(samples))
+    return fmean(samples), quantile(len(samples)) * stdev(samples) / sqrt(len(samples))
 
 
 def ratio_interval(pairs: Sequence[tuple[float, float]]) -> tuple[float | None, float | None]:
@@ -30,7 +30,7 @@ def ratio_interval(pairs: Sequence[tuple[float, float]]) -> tuple[float | None, 
     return ratio, None if error is None else error * len(pairs) / total
 
 
-def _quantile(samples: int) -> float:
+def quantile(samples: int) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(samples - 1, (1 + CONFIDENCE) / 2))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from qosnet.emulation.results.calls import Row
+from qosnet.emulation.core.sheets import Row
 
 
 class Outcome(NamedTuple):

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from qosnet.emulation.core.files import naming
 from qosnet.emulation.studies.findings import Figure, Panel, Series
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -42,8 +43,10 @@ def draw(figure: Figure, folder: Path) -> list[Path]:
     with matplotlib.rc_context(_STYLE):
         canvas = compose(figure)
         png, pdf = (folder / f"{figure.name}.{suffix}" for suffix in ("png", "pdf"))
-        canvas.savefig(png)
-        canvas.savefig(pdf, metadata={"CreationDate": None})
+        with naming(png):
+            canvas.savefig(png)
+        with naming(pdf):
+            canvas.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]
 
 

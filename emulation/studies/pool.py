@@ -18,8 +18,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NamedTuple, TypeVar
 
-from qosnet.emulation.errors import EmulationError
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.node.watchdog import LAST_RESORT, LAST_RESORT_MEANS, claim_process
+from qosnet.topologies.text.errors import InputError
 
 T = TypeVar("T")
 
@@ -31,12 +32,6 @@ class Failure(NamedTuple):
     """Stands for the result of a job that gave none."""
 
     message: str
-
-
-def local_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def attempt(function: Callable[..., T], arguments: Sequence[object]) -> T | Failure:
@@ -104,10 +99,13 @@ class _Worker:
             self._process.kill()
         status = self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
+        if status == -LAST_RESORT:
+            return f"was ended by signal {-status}, {LAST_RESORT_MEANS}"
         return f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
 
 
 def _serve(connection: Connection, scratch: str) -> None:
+    claim_process()
     tempfile.tempdir = scratch
     jobs: queue.SimpleQueue[tuple[Callable[..., object], Sequence[object]]] = queue.SimpleQueue()
 

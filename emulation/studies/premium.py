@@ -1,26 +1,28 @@
 """Table I of the premium-routing paper: what WSP, BSP and EBSP gain on SP in saturate bandwidth."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from statistics import fmean, median
 
 from msgspec import Struct
 
-from qosnet.emulation.planning import graph_of
+from qosnet.emulation.planning.routes import graph_of
 from qosnet.emulation.studies.bench import Bench
 from qosnet.emulation.studies.findings import Claim, Column, Figure, Findings, Panel, Series, Table
 from qosnet.emulation.studies.intervals import mean_interval
+from qosnet.emulation.studies.verdicts import by_resampling
 from qosnet.protocols.routing.graph import Graph
+from qosnet.protocols.routing.hop_by_hop import final_trees
 from qosnet.protocols.routing.saturation import saturation
-from qosnet.protocols.routing.tables import final_trees
 from qosnet.protocols.routing.weights import PATH_WEIGHTS
-from qosnet.topologies.generators.premium import Reading, premium_graph
+from qosnet.topologies.generators.premium import ParseContext, premium_graph
 
 ALGORITHMS = ("wsp", "bsp", "ebsp")
-READINGS: tuple[Reading, ...] = ("stated", "fitted")
+READINGS: tuple[ParseContext, ...] = ("stated", "fitted")
 PAPER_SAMPLES = 10_000
 TOLERANCE = 0.1
+_BATCHES = 20  # claims are judged by resampling batches of graphs, which is quicker than graphs
 
 # (N, D, c): for each algorithm, the mean speedup on SP and the graphs where it lost to SP.
 # D is illegible in places, and inferred from the paper's text and the rows around.
@@ -68,15 +70,20 @@ class Gain(Struct, frozen=True):
     losses: float  # the share of graphs on which it did worse than SP
 
 
-Gains = dict[str, dict[Cell, dict[str, Gain]]]  # by source (the paper or a reading), cell, name
+Cells = dict[Cell, dict[str, Gain]]  # by cell and algorithm
+Gains = dict[str, Cells]  # by source: the paper, or a reading of its generator
 
 
 def study(bench: Bench) -> Findings:
     samples = bench.size(3, 300, PAPER_SAMPLES)
-    jobs = [(cell, reading, samples, bench.seed) for cell in TABLE_I for reading in READINGS]
+    jobs = [(cell, context, samples, bench.seed) for cell in TABLE_I for context in READINGS]
     gains: Gains = {"paper": {cell: _printed(cell) for cell in TABLE_I}, "stated": {}, "fitted": {}}
+    count = min(samples, _BATCHES)
+    batches: dict[str, list[Cells]] = {context: [{} for _ in range(count)] for context in READINGS}
     for job, speedups in zip(jobs, bench.map(measure_cell, jobs, "Table I"), strict=True):
         gains[job[1]][job[0]] = {name: _gain(values) for name, values in speedups.items()}
+        for number, batch in enumerate(batches[job[1]]):
+            batch[job[0]] = {name: _gain(all_[number::count]) for name, all_ in speedups.items()}
     return Findings(
         paper="Wang and Nahrstedt, Hop-by-Hop Routing Algorithms for Premium-class Traffic in"
         " DiffServ Networks: Table I.",
@@ -86,16 +93,21 @@ def study(bench: Bench) -> Findings:
         " comes close to the table, so its agreement is no independent confirmation.",
         tables=[_speedup_table(gains), _loss_table(gains)],
         figures=[_figure(gains)],
-        claims=[*(_agreement(gains, reading) for reading in READINGS), *_trends(gains)],
+        claims=[
+            *(_agreement(gains[context], context, batches[context]) for context in READINGS),
+            *_trends(gains, batches["stated"]),
+        ],
     )
 
 
-def measure_cell(cell: Cell, reading: Reading, samples: int, seed: int) -> dict[str, list[float]]:
+def measure_cell(
+    cell: Cell, context: ParseContext, samples: int, seed: int
+) -> dict[str, list[float]]:
     """Each algorithm's saturate bandwidth over SP's, on each of `samples` random graphs."""
-    rng = random.Random(f"{seed} {cell} {reading}")
+    rng = random.Random(f"{seed} {cell} {context}")
     speedups: dict[str, list[float]] = {name: [] for name in ALGORITHMS}
     for _ in range(samples):
-        graph = graph_of(premium_graph(*cell, reading, rng))
+        graph = graph_of(premium_graph(*cell, context, rng))
         base = _saturate_bandwidth(graph, "sp")
         for name, found in speedups.items():
             found.append(float(_saturate_bandwidth(graph, name) / base))
@@ -131,16 +143,16 @@ def _row(gains: Gains, cell: Cell) -> list[Gain]:
 
 
 def _speedup_table(gains: Gains) -> Table:
-    errors = [(name, reading) for name in ALGORITHMS for reading in READINGS]
+    errors = [(name, context) for name in ALGORITHMS for context in READINGS]
     return Table(
         "speedup",
         "Saturate bandwidth over SP's",
-        _columns(gains, ".2f") + [Column(f"{name}_{reading}_ci95") for name, reading in errors],
+        _columns(gains, ".2f") + [Column(f"{name}_{context}_ci95") for name, context in errors],
         [
             [
                 *cell,
                 *(gain.speedup for gain in _row(gains, cell)),
-                *(gains[reading][cell][name].error for name, reading in errors),
+                *(gains[context][cell][name].error for name, context in errors),
             ]
             for cell in TABLE_I
         ],
@@ -153,54 +165,70 @@ def _loss_table(gains: Gains) -> Table:
 
 
 def _figure(gains: Gains) -> Figure:
-    def series(reading: str, name: str) -> Series:
-        ours = [gains[reading][cell][name] for cell in TABLE_I]
+    def series(context: str, name: str) -> Series:
+        ours = [gains[context][cell][name] for cell in TABLE_I]
         printed = [gains["paper"][cell][name].speedup for cell in TABLE_I]
         speedups, errors = [gain.speedup for gain in ours], [gain.error for gain in ours]
         return Series(name.upper(), printed, speedups, errors, "points")
 
     panels = [
         Panel(
-            f"The {reading} generator",
+            f"The {context} generator",
             "speedup on SP in Table I",
             "speedup on SP here",
-            [series(reading, name) for name in ALGORITHMS],
+            [series(context, name) for name in ALGORITHMS],
             log_x=True,
             log_y=True,
             diagonal=True,
         )
-        for reading in READINGS
+        for context in READINGS
     ]
     return Figure("table1", panels, columns=2)
 
 
-def _agreement(gains: Gains, reading: str) -> Claim:
-    misses = [
-        abs(gains[reading][cell][name].speedup / gains["paper"][cell][name].speedup - 1)
+def _pooled(batches: Sequence[Cells]) -> Cells:
+    def mean(gains: list[Gain]) -> Gain:
+        return Gain(fmean([g.speedup for g in gains]), None, fmean([g.losses for g in gains]))
+
+    return {
+        cell: {name: mean([batch[cell][name] for batch in batches]) for name in ALGORITHMS}
         for cell in LARGER
-        for name in ALGORITHMS
+    }
+
+
+def _misses(cells: Cells) -> list[float]:
+    return [
+        abs(cells[cell][name].speedup / printed.speedup - 1)
+        for cell in LARGER
+        for name, printed in _printed(cell).items()
     ]
+
+
+def _agreement(cells: Cells, context: str, batches: list[Cells]) -> Claim:
+    misses = _misses(cells)
     return Claim(
         f"Table I's speedups for N ≥ 12, to within {TOLERANCE:.0%} at the median.",
-        f"The {reading} generator misses them by {median(misses):.1%} at the median, and by"
+        f"The {context} generator misses them by {median(misses):.1%} at the median, and by"
         f" {max(misses):.0%} at worst.",
-        median(misses) <= TOLERANCE,
+        by_resampling(lambda drawn: median(_misses(_pooled(drawn))) <= TOLERANCE, batches),
     )
 
 
-def _trends(gains: Gains) -> list[Claim]:
+def _trends(gains: Gains, batches: list[Cells]) -> list[Claim]:
     """The paper's conclusions. Each is judged on the stated generator, by a majority of cells."""
 
     def claim(text: str, spreads: tuple[int, ...], holds_in: Callable[..., bool]) -> Claim:
         cells = [cell for cell in LARGER if cell[2] in spreads]
-        counts = {
-            source: sum(holds_in(**gains[source][cell]) for cell in cells) for source in gains
-        }
+
+        def count(found: Cells) -> int:
+            return sum(holds_in(**found[cell]) for cell in cells)
+
+        counts = {source: count(found) for source, found in gains.items()}
         return Claim(
             text,
             f"So in {counts['stated']} of {len(cells)} cells with the stated generator, in"
             f" {counts['fitted']} with the fitted one, and in {counts['paper']} of Table I's.",
-            2 * counts["stated"] > len(cells),
+            by_resampling(lambda drawn: 2 * count(_pooled(drawn)) > len(cells), batches),
         )
 
     return [

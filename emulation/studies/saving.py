@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
-from qosnet.emulation.results.sheets import Sheet
+from qosnet.emulation.core.sheets import Sheet
 from qosnet.emulation.studies.findings import Figure, Table
-from qosnet.topologies.errors import InputError
+from qosnet.topologies.text.errors import InputError
 
 
 def empty_folder(path: Path) -> Path:

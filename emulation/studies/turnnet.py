@@ -1,20 +1,23 @@
 """Fidler and Einhoff's Turnnet: what each way of prohibiting turns costs on real networks."""
 
 from collections import Counter
+from collections.abc import Sequence
 from statistics import fmean
 
 from msgspec import Struct
 
-from qosnet.emulation.planning import graph_of
-from qosnet.emulation.planning_turns import plan_turns
+from qosnet.emulation.planning.routes import graph_of
+from qosnet.emulation.planning.turns import plan_turns
 from qosnet.emulation.studies.bench import Bench
 from qosnet.emulation.studies.findings import Claim, Column, Figure, Findings, Panel, Series, Table
 from qosnet.emulation.studies.intervals import mean_interval
+from qosnet.emulation.studies.verdicts import Verdict, above, by_resampling
 from qosnet.protocols.routing.fewest_hops import hop_counts
 from qosnet.protocols.routing.graph import Graph, Turn
 from qosnet.protocols.routing.search import best_route
 from qosnet.protocols.routing.turns import neighbours_of
-from qosnet.topologies import Link, Node, Topology, hub, load
+from qosnet.topologies import Link, Node, Topology, load
+from qosnet.topologies.readers import hub
 
 METHODS = ("prohibition", "updown", "tree")
 EFFECTS = ("on no shortest path", "has an equal detour", "lengthens a route")
@@ -179,6 +182,10 @@ def _figure_1() -> Claim:
 
 
 def _claims(costs: Costs) -> list[Claim]:
+    def far_less_harm(networks: Sequence[tuple[Cost, ...]]) -> Verdict:
+        *turns, tree = (fmean(c.stretch for c in found) for found in zip(*networks, strict=True))
+        return above(tree, 2 * max(turns))
+
     every = [cost for found in costs.values() for cost in found]
     stretch = {method: fmean(cost.stretch for cost in found) for method, found in costs.items()}
     networks = costs["prohibition"]
@@ -194,6 +201,6 @@ def _claims(costs: Costs) -> list[Claim]:
             f"Routes grow by {stretch['prohibition']:.1%} under Turn Prohibition,"
             f" {stretch['updown']:.1%} under up/down and {stretch['tree']:.1%} under a tree. Turn"
             f" Prohibition lengthens no route in {unharmed} of {len(networks)} networks.",
-            2 * max(stretch["prohibition"], stretch["updown"]) <= stretch["tree"],
+            by_resampling(far_less_harm, list(zip(*costs.values(), strict=True))),
         ),
     ]

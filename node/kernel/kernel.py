@@ -1,46 +1,99 @@
 """What a switch does to its own kernel, so that IP traffic follows its tables and its calls."""
 
 import errno
+from collections.abc import Iterable
+
+from msgspec.structs import replace
 
 from qosnet.node.kernel import interfaces, queues, routes, rules
+from qosnet.node.kernel.linux import entered
 from qosnet.node.kernel.netlink import KernelError, Netlink
-from qosnet.node.kernel.plan import KernelPlan
+from qosnet.node.kernel.plan import HostEnd, KernelPlan
 from qosnet.node.output import Output
-from qosnet.protocols.events import Pinned, Unpinned
+from qosnet.protocols.calls.events import Pinned, Unpinned
+from qosnet.protocols.core.config import PortConfig
 
 
 class Kernel:
-    """Made inside the node's namespace, whose interfaces are shaped already."""
+    """Made inside the node's namespace, whose interfaces are shaped already.
 
-    def __init__(self, plan: KernelPlan) -> None:
+    `hosts` has, by port, the far ends of access links, where the switch pins its hosts' calls.
+    """
+
+    def __init__(
+        self, plan: KernelPlan, hosts: "dict[int, Kernel] | None" = None, *, is_host: bool = False
+    ) -> None:
+        self._hosts = hosts or {}
+        self._ips: dict[int, int] = {}  # by host, the first address that it was last known by
         self._plan = plan
         self._netlink = Netlink()
         self._interfaces = {interface.port: interface for interface in plan.interfaces}
-        self._routes = routes.Routes(plan, self._netlink)
+        self._routes = routes.Routes(plan, self._netlink, is_host=is_host)
         self._pins: dict[int, tuple[Pinned, int]] = {}  # by key, with the slot on its port
         self._slots: dict[int, set[int]] = {port: set() for port in self._interfaces}
-        self._netlink.execute([interfaces.add_neighbour(each) for each in plan.interfaces])
+        # Whoever sets a host up introduces it and its switch, since its MAC address may change.
+        self._introduced = set(self._interfaces if is_host else self._hosts)
+        self._greet(self._interfaces)
 
     def close(self) -> None:
         self._netlink.close()
+        for host in self._hosts.values():
+            host.close()
 
     def apply(self, output: Output) -> None:
         """Call before passing the output on, so that a call carries traffic once it is accepted."""
         if output.tables is not None:
             self._routes.update(output.tables)
+            if ips := {host: own[0] for host, own in output.tables.ips.items() if own}:
+                for kernel in (self, *self._hosts.values()):
+                    kernel._learn(ips)
         for event in output.events:
             if type(event) is Pinned:
-                self._pin(event)
+                (self if event.node == self._plan.node else self._hosts[event.port])._pin(event)
             elif type(event) is Unpinned:
-                self._unpin(event.key)
+                self._holder(event)._unpin(event.key)
 
     def carrier(self, port: int, up: bool) -> None:
         """An interface that was down has lost its neighbour and its routes, but not its queues."""
         if up:
-            self._netlink.execute([interfaces.add_neighbour(self._interfaces[port])])
+            self._greet([port])
             self._routes.restore(port)
             if self._slots[port]:
                 self._routes.open_pin_table(port)
+            if port in self._hosts:
+                self._hosts[port].carrier(port, up)
+
+    def _greet(self, ports: Iterable[int]) -> None:
+        ends = [self._interfaces[port] for port in ports if port not in self._introduced]
+        self._netlink.execute([interfaces.add_neighbour(end) for end in ends])
+
+    def _holder(self, event: Unpinned) -> "Kernel":
+        return next(
+            kernel
+            for kernel in (self, *self._hosts.values())
+            if kernel._plan.node == event.node and event.key in kernel._pins
+        )
+
+    def _learn(self, ips: dict[int, int]) -> None:
+        """A call stays pinned when one of its ends changes its address."""
+        changed = {host for host, ip in ips.items() if self._ips.get(host) != ip}
+        moved = [pin for pin, _ in self._pins.values() if changed & {pin.source, pin.destination}]
+        for pin in moved:
+            self._unpin(pin.key)
+        self._ips |= ips
+        for pin in moved:
+            self._pin(pin)
+
+    def change(self, node: int, config: PortConfig) -> None:
+        """The link end that `node` sends on has new figures. Only its calls' queues are ours."""
+        if node != self._plan.node:
+            self._hosts[config.port].change(node, config)
+            return
+        before = self._interfaces[config.port]
+        after = self._interfaces[config.port] = replace(before, config=config)
+        for pin, slot in self._pins.values():
+            if pin.port == config.port:
+                self._netlink.execute(queues.change_call(before, after, slot, pin.rate, pin.burst))
 
     def _pin(self, pin: Pinned) -> None:
         interface, taken = self._interfaces[pin.port], self._slots[pin.port]
@@ -66,16 +119,32 @@ class Kernel:
 
     def _flow(self, pin: Pinned) -> tuple[int, int, int]:
         first = self._plan.first_address
-        return first + pin.source, first + pin.destination, pin.flow_port
+        source, destination = (self._ips.get(n, first + n) for n in (pin.source, pin.destination))
+        return source, destination, pin.flow_port
 
     def _rules(self, pin: Pinned) -> list[bytes]:
         in_name = None if pin.in_port is None else self._interfaces[pin.in_port].name
         return rules.for_call(self._flow(pin), in_name, pin.port)
 
 
-def wipe(plan: KernelPlan, netlink: Netlink) -> None:
-    """Remove all that a switch which is now dead had installed. Its node stops forwarding."""
-    requests = routes.delete(routes.read(netlink)) + rules.delete(rules.read(netlink))
+def open_kernel(plan: KernelPlan, hosts: Iterable[HostEnd]) -> Kernel:
+    """Call it inside the switch's namespace."""
+    far_ends = {}
+    for host in hosts:
+        with open(host.namespace, "rb") as namespace, entered(namespace.fileno()):
+            far_ends[host.plan.interfaces[0].port] = Kernel(host.plan, is_host=True)
+    return Kernel(plan, far_ends)
+
+
+def wipe(plan: KernelPlan, netlink: Netlink, *, is_host: bool = False) -> None:
+    """Remove all that a switch which is now dead had installed. Its node stops forwarding.
+
+    In a host, that is only what concerns the interfaces of `plan`.
+    """
+    found = routes.read(netlink), rules.read(netlink)
+    tables = {rules.pin_table(interface.port) for interface in plan.interfaces}
+    ours = [[x for x in each if not is_host or routes.table_of(x) in tables] for each in found]
+    requests = routes.delete(ours[0]) + rules.delete(ours[1])
     for interface in plan.interfaces:
         for slot in queues.read_call_slots(netlink, interface):
             requests += queues.delete_call(interface, slot)

@@ -1,6 +1,9 @@
 """What a switch is told about its own kernel. IPv4 addresses are integers."""
 
 from msgspec import Struct
+from msgspec.structs import replace
+
+from qosnet.protocols.core.config import PortConfig
 
 
 class Interface(Struct, frozen=True):
@@ -12,8 +15,8 @@ class Interface(Struct, frozen=True):
     address: int
     peer_address: int
     peer_mac: bytes
-    capacity: int
-    netem_delay: int = 0  # 0 unless netem delays the link's IP traffic
+    config: PortConfig
+    netem: bool = False  # whether it is netem that gives IP traffic its delay and jitter
 
 
 class KernelPlan(Struct, frozen=True):
@@ -22,3 +25,13 @@ class KernelPlan(Struct, frozen=True):
     protocol_port: int
     interfaces: tuple[Interface, ...]
     dscp_rules: bool = True  # whether a rule can match a whole DSCP, as from Linux 6.12
+
+    def only(self, port: int) -> "KernelPlan":
+        return replace(self, interfaces=tuple(i for i in self.interfaces if i.port == port))
+
+
+class HostEnd(Struct, frozen=True):
+    """The far end of an access link: the host's plan, with that interface alone."""
+
+    namespace: str  # a file
+    plan: KernelPlan

@@ -5,13 +5,13 @@ by priority. Protocol messages and calls have rates of their own. The three traf
 next to none, so they get only what is left, in strict order.
 """
 
-import errno
 import socket
+from typing import NamedTuple
 
 from qosnet.node.kernel import tc
-from qosnet.node.kernel.netlink import KernelError, Netlink
+from qosnet.node.kernel.netlink import Netlink
 from qosnet.node.kernel.plan import Interface
-from qosnet.protocols.config import MILLISECOND, SECOND
+from qosnet.protocols.core.config import MILLISECOND, SECOND
 
 FRAME = 1514  # the largest, as HTB counts it: with the Ethernet header
 TIMER_SLACK = 4 * MILLISECOND  # how late the shaper may wake: one tick of a usual kernel
@@ -20,6 +20,8 @@ TRANSPORTS = (socket.IPPROTO_UDP, socket.IPPROTO_TCP)
 
 # Class numbers. `tc` prints them in hexadecimal.
 _LINK, _PROTOCOL, _PREMIUM, _ASSURED, _BEST_EFFORT, _FIRST_CALL = 1, 0x10, 0x20, 0x30, 0x40, 0x100
+_BELOW_NETEM = 0x4000  # added to a class's number, for the handle of a queue under netem
+_TRAFFIC_CLASSES = (_PREMIUM, _ASSURED, _BEST_EFFORT)
 # Filters by position: the protocol's, two for each call, then those for DSCPs.
 _FIRST_CALL_FILTER, _FIRST_DSCP_FILTER = 2, 0xFF0
 MAX_CALLS = (_FIRST_DSCP_FILTER - _FIRST_CALL_FILTER) // len(TRANSPORTS)
@@ -35,14 +37,40 @@ _LINK_BUCKET = TIMER_SLACK
 _CALL_BUCKET = 10 * MILLISECOND
 _CLASS_QUEUE = 100 * MILLISECOND
 _CALL_QUEUE = 250 * MILLISECOND  # beyond the call's burst
-_LEAST_QUEUE = 16  # frames
+_LEAST_QUEUE = 16  # frames, unless the link gives a size
 # Protocol messages are never dropped here, and a database exchange passes at once.
 _PROTOCOL_QUEUE = 100_000
 _PROTOCOL_BUCKET = 64_000
 # A call may borrow this much, so that a program can send the reserved rate as payload.
 _HEADERS_PERCENT = 5
-# Unlike packets in a queue, those that netem holds in flight may well be small.
-_SMALL_FRAME = 500
+# netem's own limit counts the packets in flight, and must never bind. It only bounds memory.
+_SMALLEST_FRAME = 42
+_NETEM_SPARE = 20_000
+
+
+class _Queue(NamedTuple):
+    """A class's qdiscs, each the child of the one before, as a kind and its settings."""
+
+    number: int
+    qdiscs: list[tuple[str, bytes]]
+
+    def places(self) -> list[tuple[int, int]]:
+        """The parent and the handle of each qdisc."""
+        top, below = self.number << 16, (_BELOW_NETEM + self.number) << 16
+        return [(tc.HTB | self.number, top), (top | 1, below)][: len(self.qdiscs)]
+
+    def kinds(self) -> list[str]:
+        return [kind for kind, _ in self.qdiscs]
+
+    def requests(self, index: int, before: "_Queue | None" = None) -> list[bytes]:
+        """Those that make it, or turn `before` into it."""
+        stays = before is not None and before.kinds() == self.kinds()
+        ask = tc.change_qdisc if stays else tc.add_qdisc
+        pairs = zip(self.places(), self.qdiscs, strict=True)
+        requests = [ask(index, *place, qdisc) for place, (_, qdisc) in pairs]
+        if before is None or stays:
+            return requests
+        return [tc.delete_qdisc(index, tc.HTB | self.number), *requests]
 
 
 def protocol_matches(destination: int, port: int) -> list[tc.Match]:
@@ -77,33 +105,52 @@ def _shares(capacity: int) -> dict[int, tc.Share]:
     }
 
 
-def _add_queue(interface: Interface, number: int, rate: int, size: int) -> bytes:
-    """The queue of a class of IP traffic, of `size` bytes."""
-    size = max(size, _LEAST_QUEUE * FRAME)
-    if interface.netem_delay:
-        in_flight = _bytes_in(interface.netem_delay, rate) // _SMALL_FRAME
-        qdisc = tc.netem(interface.netem_delay, size // FRAME + in_flight)
-    elif number >= _FIRST_CALL:
-        qdisc = tc.fifo("bfifo", size)
-    else:
+def _queue(interface: Interface, number: int, rate: int, kind: str, limit: int) -> _Queue:
+    """A FIFO, below netem if that delays the link. So the limit counts only what waits."""
+    config, qdiscs = interface.config, [(kind, tc.fifo(kind, limit))]
+    if interface.netem and (config.delay or config.jitter):
+        waiting = limit if kind == "pfifo" else limit // _SMALLEST_FRAME
+        in_flight = _bytes_in(config.delay + config.jitter, rate) // _SMALLEST_FRAME
+        netem = tc.netem(config.delay, waiting + in_flight + _NETEM_SPARE, config.jitter)
+        qdiscs.insert(0, ("netem", netem))
+    return _Queue(number, qdiscs)
+
+
+def _class_queues(interface: Interface) -> list[_Queue]:
+    capacity, (amount, unit) = interface.config.capacity, interface.config.queue
+    if unit == "auto":
         # Counting packets makes a small probe as likely to be lost as the traffic around it.
-        qdisc = tc.fifo("pfifo", size // FRAME)
-    return tc.add_qdisc(interface.index, tc.HTB | number, number << 16, qdisc)
+        kind, limit = "pfifo", max(_bytes_in(_CLASS_QUEUE, capacity) // FRAME, _LEAST_QUEUE)
+    elif unit == "pkt":
+        kind, limit = "pfifo", amount
+    else:
+        kind, limit = "bfifo", amount if unit == "B" else _bucket(amount, capacity)
+    return [_queue(interface, number, capacity, kind, limit) for number in _TRAFFIC_CLASSES]
+
+
+def _call_queue(interface: Interface, slot: int, rate: int, burst: int) -> _Queue:
+    size = max(burst + _bytes_in(_CALL_QUEUE, rate), _LEAST_QUEUE * FRAME)
+    return _queue(interface, _FIRST_CALL + slot, rate, "bfifo", size)
+
+
+def _classes(interface: Interface) -> list[bytes]:
+    capacity, requests = interface.config.capacity, []
+    for number, share in _shares(capacity).items():
+        bucket = _bucket(_LINK_BUCKET, capacity) + (_PROTOCOL_BUCKET if number == _PROTOCOL else 0)
+        parent = 0 if number == _LINK else _LINK
+        requests.append(tc.add_class(interface.index, parent, number, share, bucket, FRAME))
+    return requests
 
 
 def shape(interface: Interface, protocol_port: int) -> list[bytes]:
     """The requests that give a bare interface its classes."""
-    index, capacity = interface.index, interface.capacity
-    requests = [tc.add_qdisc(index, tc.ROOT, tc.HTB, tc.htb(_BEST_EFFORT))]
-    for number, share in _shares(capacity).items():
-        bucket = _bucket(_LINK_BUCKET, capacity) + (_PROTOCOL_BUCKET if number == _PROTOCOL else 0)
-        parent = 0 if number == _LINK else _LINK
-        requests.append(tc.add_class(index, parent, number, share, bucket, FRAME))
+    index = interface.index
+    requests = [tc.add_qdisc(index, tc.ROOT, tc.HTB, tc.htb(_BEST_EFFORT)), *_classes(interface)]
     # The switch's transport delays protocol messages, so netem must not.
     undelayed = tc.fifo("pfifo", _PROTOCOL_QUEUE)
     requests.append(tc.add_qdisc(index, tc.HTB | _PROTOCOL, _PROTOCOL << 16, undelayed))
-    for number in (_PREMIUM, _ASSURED, _BEST_EFFORT):
-        requests.append(_add_queue(interface, number, capacity, _bytes_in(_CLASS_QUEUE, capacity)))
+    for queue in _class_queues(interface):
+        requests += queue.requests(index)
     ours = protocol_matches(interface.peer_address, protocol_port)
     requests.append(tc.add_filter(index, 1, ours, _PROTOCOL))
     for position, (dscp, mask, number) in enumerate(_DSCP_CLASSES, _FIRST_DSCP_FILTER):
@@ -112,23 +159,12 @@ def shape(interface: Interface, protocol_port: int) -> list[bytes]:
     return requests
 
 
-def verify(netlink: Netlink, interface: Interface, qdiscs: dict[tuple[int, int], str]) -> None:
-    """Read back what `shape` set. `qdiscs` is `tc.read_qdiscs` of the namespace."""
-    index = interface.index
-    queue = "netem" if interface.netem_delay else "pfifo"
-    kinds = {tc.ROOT: "htb", tc.HTB | _PROTOCOL: "pfifo"}
-    kinds |= {tc.HTB | number: queue for number in (_PREMIUM, _ASSURED, _BEST_EFFORT)}
-    for parent, kind in kinds.items():
-        if qdiscs.get((index, parent)) != kind:
-            raise KernelError(errno.EIO, f"a qdisc of kind {kind} is missing")
-    classes = tc.read_classes(netlink, index)
-    for number, share in _shares(interface.capacity).items():
-        if classes.get(number) != share:
-            found = classes.get(number, "missing")
-            raise KernelError(errno.EIO, f"class 1:{number:x} is {found}, not {share}")
-    positions = {1, *range(_FIRST_DSCP_FILTER, _FIRST_DSCP_FILTER + len(_DSCP_CLASSES))}
-    if not positions <= tc.read_filters(netlink, index):
-        raise KernelError(errno.EIO, "a filter is missing")
+def reshape(before: Interface, after: Interface) -> list[bytes]:
+    """The requests that change what `shape` set. A queue that keeps its kind keeps its packets."""
+    requests = _classes(after)
+    for old, new in zip(_class_queues(before), _class_queues(after), strict=True):
+        requests += new.requests(after.index, old)
+    return requests
 
 
 def add_call(
@@ -144,12 +180,20 @@ def add_call(
     share = tc.Share(own, own + own * _HEADERS_PERCENT // 100, 1)
     requests = [
         tc.add_class(index, _LINK, number, share, _bucket(_CALL_BUCKET, rate), FRAME),
-        _add_queue(interface, number, rate, burst + _bytes_in(_CALL_QUEUE, rate)),
+        *_call_queue(interface, slot, rate, burst).requests(index),
     ]
     for position, transport in zip(_call_filters(slot), TRANSPORTS, strict=True):
         matches = [*_flow_matches(transport, destination, port), tc.Match(12, source)]
         requests.append(tc.add_filter(index, position, matches, number))
     return requests
+
+
+def change_call(
+    before: Interface, after: Interface, slot: int, rate: int, burst: int
+) -> list[bytes]:
+    """Give a call's queue the link's new delay and jitter."""
+    old, new = (_call_queue(each, slot, rate, burst) for each in (before, after))
+    return [] if old == new else new.requests(after.index, old)
 
 
 def delete_call(interface: Interface, slot: int) -> list[bytes]:
@@ -158,8 +202,8 @@ def delete_call(interface: Interface, slot: int) -> list[bytes]:
 
 
 def read_call_slots(netlink: Netlink, interface: Interface) -> list[int]:
-    classes = tc.read_classes(netlink, interface.index)
-    return [number - _FIRST_CALL for number in classes if number >= _FIRST_CALL]
+    numbers = (each.handle - tc.HTB for each in tc.read_classes(netlink, interface.index))
+    return [number - _FIRST_CALL for number in numbers if number >= _FIRST_CALL]
 
 
 def _call_filters(slot: int) -> range:

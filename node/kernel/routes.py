@@ -3,14 +3,24 @@
 import errno
 import socket
 import struct
+import sys
 from collections.abc import Iterator
 from itertools import groupby
 
 from qosnet.node.kernel import rules
-from qosnet.node.kernel.netlink import CREATE, REPLACE, Netlink, attribute, ipv4, request, u32
+from qosnet.node.kernel.netlink import (
+    CREATE,
+    REPLACE,
+    Netlink,
+    attribute,
+    attributes,
+    ipv4,
+    request,
+    u32,
+)
 from qosnet.node.kernel.plan import KernelPlan
-from qosnet.protocols.members import expand
-from qosnet.protocols.tables import Table, Tables
+from qosnet.protocols.core.members import expand
+from qosnet.protocols.core.tables import Table, Tables
 
 _NEW_ROUTE, _DELETE_ROUTE, _LIST_ROUTES = 24, 25, 26
 _DESTINATION, _INTERFACE, _GATEWAY, _SOURCE, _TABLE = 1, 4, 5, 7, 15
@@ -25,10 +35,11 @@ _RACES = (errno.ENETDOWN, errno.ENETUNREACH, errno.ESRCH)
 # _WIDER, so that the block of one node is just the id, and a flat table needs no conversion.
 Blocks = dict[int, int]
 _WIDER = 1 << 32
+Ips = dict[int, tuple[int, ...]]
 
 
 def blocks_of(table: Table, first_address: int) -> Blocks:
-    """A table as blocks that do not overlap: one a node, and the fewest for other groups."""
+    """A table as blocks that do not overlap: one per node, and the fewest for other groups."""
     blocks = dict(table.nodes)
     far: dict[int, int] = {}
     for group in reversed(table.groups):
@@ -48,6 +59,17 @@ def _cover(first: int, last: int, first_address: int) -> Iterator[int]:
         first += 1 << bits
 
 
+def _with_hosts(blocks: Blocks, table: Table, ips: Ips, first_address: int) -> Blocks:
+    """A host goes by its own addresses. Of two that share one, the lower id has it."""
+    if not ips:
+        return blocks
+    found = {block: port for block, port in blocks.items() if block not in ips}
+    for host in sorted(ips, reverse=True):
+        if (port := table.lookup(host)) is not None:
+            found.update(((ip - first_address) % _WIDER, port) for ip in ips[host])
+    return found
+
+
 def _exceptions(premium: Blocks, best_effort: Blocks) -> Blocks:
     """A lookup that misses a premium table goes on to best effort, so equal routes are left out."""
     return {block: port for block, port in premium.items() if best_effort.get(block) != port}
@@ -59,16 +81,24 @@ def read(netlink: Netlink) -> list[bytes]:
     return [route for route in found if _HEADER.unpack_from(route)[2] == _OURS]
 
 
+def table_of(route_or_rule: bytes) -> int:
+    """Their headers are as long, and they number this attribute alike."""
+    table = attributes(route_or_rule, _HEADER.size).get(_TABLE, bytes(4))
+    return int.from_bytes(table, sys.byteorder)
+
+
 def delete(routes: list[bytes]) -> list[bytes]:
     return [request(_DELETE_ROUTE, 0, route) for route in routes]
 
 
 class Routes:
-    def __init__(self, plan: KernelPlan, netlink: Netlink) -> None:
+    """A host has only pin tables, and its kernel chooses the source address."""
+
+    def __init__(self, plan: KernelPlan, netlink: Netlink, *, is_host: bool = False) -> None:
         self._plan = plan
         self._netlink = netlink
         self._names = {interface.port: interface.name for interface in plan.interfaces}
-        source = attribute(_SOURCE, ipv4(plan.first_address + plan.node))
+        source = b"" if is_host else attribute(_SOURCE, ipv4(plan.first_address + plan.node))
         self._next_hops = {
             interface.port: source
             + attribute(_GATEWAY, ipv4(interface.peer_address))
@@ -77,7 +107,8 @@ class Routes:
         }
         self._installed: dict[int, Blocks] = {}  # by kernel table
         self._restricted: set[int] = set()  # incoming ports with tables of their own
-        netlink.execute(rules.add(rules.for_premium(plan.dscp_rules)))
+        if not is_host:
+            netlink.execute(rules.add(rules.for_premium(plan.dscp_rules)))
 
     def update(self, tables: Tables) -> None:
         wanted = self._kernel_tables(tables)
@@ -112,14 +143,18 @@ class Routes:
         self._netlink.execute([self._delete(rules.pin_table(port), 32 * _WIDER)], _RACES)
 
     def _kernel_tables(self, tables: Tables) -> dict[int, Blocks]:
-        first = self._plan.first_address
-        main = blocks_of(tables.best_effort, first)
-        premium = _exceptions(blocks_of(tables.premium, first), main)
+        def blocks(table: Table) -> Blocks:
+            first = self._plan.first_address
+            return _with_hosts(blocks_of(table, first), table, tables.ips, first)
+
+        main = blocks(tables.best_effort)
+        premium = _exceptions(blocks(tables.premium), main)
         wanted = {rules.MAIN_TABLE: main, rules.PREMIUM_TABLE: premium}
         for port, nodes in tables.best_effort.by_port.items():
             premium_table, best_effort_table = rules.port_tables(port)
-            wanted[best_effort_table] = dict(nodes)
-            wanted[premium_table] = _exceptions(tables.premium.by_port.get(port, {}), nodes)
+            wanted[best_effort_table] = plain = blocks(Table(nodes))
+            expedited = blocks(Table(tables.premium.by_port.get(port, {})))
+            wanted[premium_table] = _exceptions(expedited, plain)
         return wanted
 
     def _port_rules(self, port: int) -> list[bytes]:
@@ -134,7 +169,7 @@ class Routes:
 
     def _route(self, table: int, block: int, scope: int, flags: int) -> bytes:
         bits, node = divmod(block, _WIDER)
-        address = (self._plan.first_address + node) >> bits << bits
+        address = (self._plan.first_address + node) % _WIDER >> bits << bits
         return (
             _HEADER.pack(socket.AF_INET, 32 - bits, _OURS, scope, _UNICAST, flags)
             + attribute(_TABLE, u32(table))

@@ -5,6 +5,8 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from qosnet.node.kernel.netlink import (
     CREATE,
     EXCLUSIVE,
@@ -16,17 +18,19 @@ from qosnet.node.kernel.netlink import (
     text,
     u32,
 )
-from qosnet.protocols.config import SECOND
+from qosnet.protocols.core.config import SECOND
 
 NEW_QDISC, DELETE_QDISC, _LIST_QDISCS = 36, 37, 38
-_NEW_CLASS, _DELETE_CLASS, _LIST_CLASSES = 40, 41, 42
+NEW_CLASS, _DELETE_CLASS, _LIST_CLASSES = 40, 41, 42
 NEW_FILTER, DELETE_FILTER, _LIST_FILTERS = 44, 45, 46
 
 ROOT = 0xFFFFFFFF
 HTB = 0x10000  # the handle 1:, to which a class's number is added
 INGRESS, EGRESS = 0xFFFFFFF2, 0xFFFFFFF3  # the two hooks of clsact
 MAX_FILTER = 0xFFF
+BPF_PROGRAM = 5
 
+HOOKS_PARENT, _HOOKS = 0xFFFFFFF1, 0xFFFF0000
 _MAX_U32 = 0xFFFFFFFF
 _IPV4 = 0x0800
 _TICK = 64  # nanoseconds
@@ -34,10 +38,10 @@ _FIRST_U32_TABLE = 0x80000000
 _KIND, _OPTIONS = 1, 2
 _HTB_CLASS, _HTB_INIT, _HTB_RATE64, _HTB_CEILING64 = 1, 2, 6, 7
 _U32_CLASS, _U32_SELECTOR, _U32_ACTIONS, _U32_FROM_DEVICE = 1, 5, 7, 8
-_NETEM_LATENCY64 = 10
+_NETEM_LATENCY64, _NETEM_JITTER64 = 10, 11
 
 _MESSAGE = struct.Struct("=4xiIII")  # interface, handle, parent, info
-# Two rates (Ethernet link layer, bytes a second), their buckets in ticks, quantum, level, priority.
+# Two rates (Ethernet link layer, bytes/s), their buckets in ticks, quantum, level, priority.
 _CLASS = struct.Struct("=xB6xIxB6xIIIIII")
 
 
@@ -50,11 +54,23 @@ class Match(NamedTuple):
 
 
 class Share(NamedTuple):
-    """An HTB class's settings. Rates are in bytes a second, as the kernel keeps them."""
+    """An HTB class's settings. Rates are in bytes per second, as the kernel keeps them."""
 
     rate: int
     ceiling: int
     priority: int
+
+
+class Entry(Struct, frozen=True):
+    """A qdisc, class or filter, as a request or the kernel tells of it."""
+
+    what: int  # NEW_QDISC, NEW_CLASS or NEW_FILTER
+    index: int
+    handle: int
+    parent: int
+    priority: int  # of a filter
+    kind: str
+    options: bytes
 
 
 def message(kind: int, flags: int, index: int, handle: int, parent: int, *body: bytes) -> bytes:
@@ -69,9 +85,22 @@ def add_qdisc(index: int, parent: int, handle: int, qdisc: bytes) -> bytes:
     return message(NEW_QDISC, CREATE | EXCLUSIVE, index, handle, parent, qdisc)
 
 
+def change_qdisc(index: int, parent: int, handle: int, qdisc: bytes) -> bytes:
+    """It keeps the packets that it holds, and must be of the same kind."""
+    return message(NEW_QDISC, 0, index, handle, parent, qdisc)
+
+
+def delete_qdisc(index: int, parent: int) -> bytes:
+    return message(DELETE_QDISC, 0, index, 0, parent)
+
+
 def add_hooks(index: int) -> bytes:
     """The clsact qdisc, which holds the filters of INGRESS and EGRESS."""
-    return add_qdisc(index, 0xFFFFFFF1, 0xFFFF0000, named("clsact"))
+    return add_qdisc(index, HOOKS_PARENT, _HOOKS, named("clsact"))
+
+
+def delete_hooks(index: int) -> bytes:
+    return delete_qdisc(index, HOOKS_PARENT)
 
 
 def htb(default_class: int) -> bytes:
@@ -83,15 +112,22 @@ def fifo(kind: str, limit: int) -> bytes:
     return named(kind, u32(min(limit, _MAX_U32)))
 
 
-def netem(delay: int, packets: int) -> bytes:
-    fixed = struct.pack("=II16x", min(delay // _TICK, _MAX_U32), min(packets, _MAX_U32))
-    return named("netem", fixed, attribute(_NETEM_LATENCY64, struct.pack("=q", delay)))
+def netem(delay: int, packets: int, jitter: int = 0) -> bytes:
+    """`packets` counts those in flight too. The jitter is uniform, to either side."""
+    ticks = (min(time // _TICK, _MAX_U32) for time in (delay, jitter))
+    fixed = struct.pack("=II12xI", next(ticks), min(packets, _MAX_U32), next(ticks))
+    return named(
+        "netem",
+        fixed,
+        attribute(_NETEM_LATENCY64, struct.pack("=q", delay)),
+        attribute(_NETEM_JITTER64, struct.pack("=q", jitter)),
+    )
 
 
 def add_class(
     index: int, parent: int, number: int, share: Share, bucket: int, quantum: int
 ) -> bytes:
-    """A class that may send `bucket` bytes at once."""
+    """A class that may send `bucket` bytes at once. One that is there already is changed."""
     rate, ceiling, priority = share
     # A class that only borrows has a bucket that takes as long to fill as its ceiling's.
     ticks = max(1, min(bucket * SECOND // (ceiling * _TICK), _MAX_U32))
@@ -102,7 +138,7 @@ def add_class(
         attribute(_HTB_RATE64, struct.pack("=Q", rate)),
         attribute(_HTB_CEILING64, struct.pack("=Q", ceiling)),
     )
-    return message(_NEW_CLASS, CREATE | EXCLUSIVE, index, HTB | number, HTB | parent, options)
+    return message(NEW_CLASS, CREATE, index, HTB | number, HTB | parent, options)
 
 
 def delete_class(index: int, number: int) -> bytes:
@@ -131,10 +167,13 @@ def from_device(name: str) -> bytes:
     return attribute(_U32_FROM_DEVICE, text(name))
 
 
-def redirect(index: int) -> bytes:
-    """The mirred action: take the packet, and send it by another interface."""
-    stolen, to_egress = 4, 1
-    parameters = attribute(2, struct.pack("=8xi8xiI", stolen, to_egress, index))
+def divert(index: int) -> bytes:
+    """The mirred action: take the packet, and send a copy of it by another interface.
+
+    The packet itself would count against its socket's buffer for as long as it was queued.
+    """
+    stolen, copy_to_egress = 4, 2
+    parameters = attribute(2, struct.pack("=8xi8xiI", stolen, copy_to_egress, index))
     return attribute(_U32_ACTIONS, attribute(1, named("mirred", parameters)))
 
 
@@ -147,32 +186,60 @@ def delete_filter(index: int, position: int) -> bytes:
     return filter_message(DELETE_FILTER, index, HTB, _FIRST_U32_TABLE | position, kind)
 
 
-def read_classes(netlink: Netlink, index: int) -> dict[int, Share]:
-    found = {}
-    for body in netlink.dump(_LIST_CLASSES, _MESSAGE.pack(index, 0, 0, 0)):
-        _, handle, _, _ = _MESSAGE.unpack_from(body)
-        if handle & 0xFFFF0000 != HTB:
-            continue
-        options = attributes(attributes(body, _MESSAGE.size)[_OPTIONS])
-        _, rate, _, ceiling, *_, priority = _CLASS.unpack(options[_HTB_CLASS])
-        if _HTB_RATE64 in options:
-            (rate,) = struct.unpack("=Q", options[_HTB_RATE64])
-        if _HTB_CEILING64 in options:
-            (ceiling,) = struct.unpack("=Q", options[_HTB_CEILING64])
-        found[handle & 0xFFFF] = Share(rate, ceiling, priority)
-    return found
+def entry(what: int, body: bytes) -> Entry:
+    index, handle, parent, info = _MESSAGE.unpack_from(body)
+    found = attributes(body, _MESSAGE.size)
+    kind = found[_KIND].rstrip(b"\0").decode()
+    return Entry(what, index, handle, parent, info >> 16, kind, found.get(_OPTIONS, b""))
 
 
-def read_filters(netlink: Netlink, index: int) -> set[int]:
-    """The positions of the filters that choose HTB's classes."""
-    bodies = netlink.dump(_LIST_FILTERS, _MESSAGE.pack(index, 0, HTB, 0))
-    return {_MESSAGE.unpack_from(body)[1] & MAX_FILTER for body in bodies} - {0}
+def read_qdiscs(netlink: Netlink) -> list[Entry]:
+    """Those of the whole namespace."""
+    bodies = netlink.dump(_LIST_QDISCS, _MESSAGE.pack(0, 0, 0, 0))
+    return [entry(NEW_QDISC, body) for body in bodies]
 
 
-def read_qdiscs(netlink: Netlink) -> dict[tuple[int, int], str]:
-    """The kind of each qdisc in the namespace, by interface and parent."""
-    found = {}
-    for body in netlink.dump(_LIST_QDISCS, _MESSAGE.pack(0, 0, 0, 0)):
-        index, _, parent, _ = _MESSAGE.unpack_from(body)
-        found[index, parent] = attributes(body, _MESSAGE.size)[_KIND].rstrip(b"\0").decode()
-    return found
+def read_classes(netlink: Netlink, index: int) -> list[Entry]:
+    """HTB's only."""
+    bodies = netlink.dump(_LIST_CLASSES, _MESSAGE.pack(index, 0, 0, 0))
+    classes = (entry(NEW_CLASS, body) for body in bodies)
+    return [each for each in classes if each.kind == "htb" and each.handle & 0xFFFF0000 == HTB]
+
+
+def read_filters(netlink: Netlink, index: int, parent: int) -> list[Entry]:
+    bodies = netlink.dump(_LIST_FILTERS, _MESSAGE.pack(index, 0, parent, 0))
+    return [entry(NEW_FILTER, body) for body in bodies]
+
+
+def describe_qdisc(qdisc: Entry) -> str:
+    """Its kind, and those settings that the kernel gives back as it got them."""
+    kind, options = qdisc.kind, qdisc.options
+    if kind == "htb":
+        (default,) = struct.unpack_from("=8xI", attributes(options)[_HTB_INIT])
+        return f"htb with the default class {default:x}"
+    if kind in ("pfifo", "bfifo"):
+        (limit,) = struct.unpack_from("=I", options)
+        return f"{kind} of {limit} {'packets' if kind == 'pfifo' else 'bytes'}"
+    if kind == "netem":
+        ticks, limit, loss = struct.unpack_from("=III", options)
+        words = f"netem of {ticks * _TICK / 1e6:g} ms and {limit} packets"
+        return words + (f" that loses {loss / _MAX_U32:.2%}" if loss else "")
+    return kind
+
+
+def share_of(htb_class: Entry) -> Share:
+    options = attributes(htb_class.options)
+    _, rate, _, ceiling, *_, priority = _CLASS.unpack(options[_HTB_CLASS])
+    if _HTB_RATE64 in options:
+        (rate,) = struct.unpack("=Q", options[_HTB_RATE64])
+    if _HTB_CEILING64 in options:
+        (ceiling,) = struct.unpack("=Q", options[_HTB_CEILING64])
+    return Share(rate, ceiling, priority)
+
+
+def choice_of(a_filter: Entry) -> tuple[int, bytes]:
+    """The class that it chooses, or 0, and u32's selector or BPF's program."""
+    options = attributes(a_filter.options)
+    is_u32 = a_filter.kind == "u32"
+    (number,) = struct.unpack("=I", options.get(_U32_CLASS, u32(0))) if is_u32 else (0,)
+    return number, options.get(_U32_SELECTOR if is_u32 else BPF_PROGRAM, b"")

@@ -15,7 +15,7 @@ from qosnet.protocols.bursts.messages import (
     PathSetup,
     Routed,
 )
-from qosnet.protocols.records import Message
+from qosnet.protocols.core.records import Message
 
 
 def sensible_message(message: Message, port: int, node: int) -> bool:

@@ -6,16 +6,16 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qosnet.protocols import wire
 from qosnet.protocols.bursts.events import BurstDelivered
 from qosnet.protocols.bursts.holds import Hold, HoldId, Recent, course, hold_id
 from qosnet.protocols.bursts.messages import SECONDARY, BurstCell, BurstData
 from qosnet.protocols.bursts.meter import Meter
 from qosnet.protocols.bursts.paths import VirtualPaths
 from qosnet.protocols.bursts.steering import RefusedError, Steering
-from qosnet.protocols.config import MILLISECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.neighbours import Neighbours
+from qosnet.protocols.core import wire
+from qosnet.protocols.core.config import MILLISECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.link.neighbours import Neighbours
 
 _REPORT_AFTER = 20 * MILLISECOND
 

@@ -1,15 +1,16 @@
 """What a switch reports about bursts."""
 
-from qosnet.protocols.records import Event
+from qosnet.protocols.core.records import Event
+from qosnet.protocols.core.units import LinkId, NodeId
 
 
 class BurstCourse(Event):
     """Where a burst went, and where it would have gone with no deflection."""
 
     burst: str
-    path: tuple[int, ...]
-    links: tuple[int, ...]
-    planned: tuple[int, ...]
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
+    planned: tuple[NodeId, ...]
     bypasses: str  # the type of each deflection: a, b or c
 
 
@@ -54,5 +55,5 @@ class BypassPrepared(Event):
 
     virtual_path: str
     bypass: str
-    path: tuple[int, ...]
-    links: tuple[int, ...]
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]

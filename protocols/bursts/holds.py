@@ -7,9 +7,9 @@ from msgspec import Struct
 
 from qosnet.protocols.bursts.events import BurstAccepted, BurstDeflected
 from qosnet.protocols.bursts.messages import BurstAck, BurstNack, BurstReserve, Routed
-from qosnet.protocols.context import Context
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.timers import Timer
 from qosnet.protocols.linkstate.messages import UNKNOWN
-from qosnet.protocols.timers import Timer
 
 # The source, its token, and the place in the route: a deflected route may cross a switch twice.
 HoldId = tuple[int, int, int]

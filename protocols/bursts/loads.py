@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 from qosnet.protocols.bursts.messages import LinkLoad, NeighbourLoad
 from qosnet.protocols.bursts.meter import Meter
-from qosnet.protocols.bursts.tables import LocalTables
-from qosnet.protocols.config import MILLISECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.ledger import Ledger
-from qosnet.protocols.neighbours import Neighbours
+from qosnet.protocols.bursts.segments import LocalTables
+from qosnet.protocols.bursts.settings import BurstSettings
+from qosnet.protocols.core.config import MILLISECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.link.neighbours import Neighbours
 
 
 class Loads:
@@ -20,7 +21,7 @@ class Loads:
         self, context: Context, ledger: Ledger, neighbours: Neighbours, reshaped: Callable[[], None]
     ) -> None:
         self._context = context
-        self._settings = context.settings.bursts
+        self._settings = context.settings.of(BurstSettings)
         self._ledger = ledger
         self._neighbours = neighbours
         self._reshaped = reshaped

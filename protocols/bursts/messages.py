@@ -9,7 +9,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from qosnet.protocols.records import Message
+from qosnet.protocols.core.records import Message
+from qosnet.protocols.core.units import LinkId, NodeId, Rate
 
 Form = Literal["long", "short", "unreserved"]
 
@@ -21,10 +22,10 @@ MAX_PACKET_SIZE = 1000
 
 
 class LinkLoad(Struct, frozen=True, array_like=True, gc=False):
-    link: int
-    node: int  # at the far end
-    capacity: int
-    load: int  # reserved and unreserved; all of the capacity if the link has failed
+    link: LinkId
+    node: NodeId  # at the far end
+    capacity: Rate
+    load: Rate  # reserved and unreserved; all of the capacity if the link has failed
 
 
 class NeighbourLoad(Message):
@@ -42,18 +43,18 @@ class Routed(Message):
 
     burst: str
     token: int
-    route: tuple[int, ...]
-    links: tuple[int, ...]
+    route: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
     hop: int  # the receiver's place in the route
-    destination: int  # beyond the end of the route, if it is in another peer group
+    destination: NodeId  # beyond the end of the route, if it is in another peer group
     bypasses: str = ""  # the type of each deflection so far: a, b or c
-    planned: tuple[int, ...] = ()  # the route as it would be with no deflection, if it differs
+    planned: tuple[NodeId, ...] = ()  # the route as it would be with no deflection, if it differs
 
 
 class BurstReserve(Routed, kw_only=True):
     """On a virtual path the tables give the way, and the route only records it."""
 
-    rate: int
+    rate: Rate
     short: bool = False  # on the fly: the data follows without waiting
     again: bool = False  # the source had no answer, so this copy goes by the reliable channel
     vpi: int | None = None
@@ -84,7 +85,7 @@ class BurstCell(Message):
     burst: str
     vpi: int
     vci: int
-    source: int
+    source: NodeId
     token: int
     sequence: int
     payload: bytes
@@ -94,7 +95,7 @@ class Following(Message):
     """A message that goes the way that a reservation went."""
 
     burst: str
-    source: int
+    source: NodeId
     token: int
     hop: int
 
@@ -120,12 +121,12 @@ class PathSetup(Message):
     virtual_path: str
     token: int
     vpi: int
-    route: tuple[int, ...]
-    links: tuple[int, ...]
+    route: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
     hop: int
-    destination: int
+    destination: NodeId
     preparation: Preparation
-    onward: int | None = None  # to the middle switch of a bypass: its link to `route[hop]`
+    onward: LinkId | None = None  # to the middle switch of a bypass: its link to `route[hop]`
 
 
 class PathConnect(Message):

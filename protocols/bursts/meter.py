@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from qosnet.protocols.config import MILLISECOND, SECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.ledger import Ledger
+from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
 
 WINDOW = 50 * MILLISECOND
 # A link's buffer holds this long a stretch of what reservations leave, and at least 16 kB.

@@ -20,10 +20,11 @@ from qosnet.protocols.bursts.messages import (
     PathRelease,
     PathSetup,
 )
+from qosnet.protocols.bursts.segments import LocalTables
+from qosnet.protocols.bursts.settings import BurstSettings
 from qosnet.protocols.bursts.steering import Bypass, RefusedError, Steering
-from qosnet.protocols.bursts.tables import LocalTables
-from qosnet.protocols.context import Context
-from qosnet.protocols.neighbours import Neighbours
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.link.neighbours import Neighbours
 
 MAX_LABELS = 16_384
 
@@ -67,6 +68,7 @@ class VirtualPaths:
         opened: Callable[[], None],
     ) -> None:
         self._context = context
+        self._settings = context.settings.of(BurstSettings)
         self._neighbours = neighbours
         self._steering = steering
         self._tables = tables
@@ -200,7 +202,7 @@ class VirtualPaths:
 
     def _prepare(self, crossing: Crossing) -> None:
         setup = crossing.setup
-        if setup.onward is not None or self._context.settings.bursts.bypass == "off":
+        if setup.onward is not None or self._settings.bypass == "off":
             return
         limit = setup.preparation.per_link
         limit = MAX_BYPASSES if limit is None else min(limit, MAX_BYPASSES)

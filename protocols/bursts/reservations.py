@@ -22,11 +22,12 @@ from qosnet.protocols.bursts.messages import (
     Following,
 )
 from qosnet.protocols.bursts.paths import VirtualPaths
+from qosnet.protocols.bursts.settings import BurstSettings
 from qosnet.protocols.bursts.steering import RefusedError, Steering
-from qosnet.protocols.context import Context
-from qosnet.protocols.ledger import Ledger
-from qosnet.protocols.neighbours import Neighbours
-from qosnet.protocols.records import Message
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.records import Message
+from qosnet.protocols.link.neighbours import Neighbours
 
 MAX_HOLDS = 16_384
 
@@ -44,6 +45,7 @@ class Reservations:
         answered: Callable[[BurstAck | BurstNack], None],
     ) -> None:
         self._context = context
+        self._settings = context.settings.of(BurstSettings)
         self._ledger = ledger
         self._neighbours = neighbours
         self._steering = steering
@@ -102,6 +104,11 @@ class Reservations:
         for identity, hold in list(self.holds.items()):
             if port in (hold.in_port, hold.port) and identity in self.holds:
                 self._abort(hold, "link_down")
+
+    def port_changed(self, port: int) -> None:
+        misfits = self._ledger.misfits(port, "burst")
+        for hold in [hold for hold in self.holds.values() if hold.key in misfits]:
+            self._abort(hold, "bandwidth")
 
     def _steer(self, in_port: int | None, request: BurstReserve) -> BurstReserve:
         if len(self.holds) >= MAX_HOLDS:
@@ -178,7 +185,7 @@ class Reservations:
 
     def _extend_lease(self, hold: Hold) -> None:
         if hold.lease is not None:
-            hold.lease.set(self._context.now + self._context.settings.bursts.lease)
+            hold.lease.set(self._context.now + self._settings.lease)
 
     def _free(self, hold: Hold) -> None:
         if hold.key is not None:

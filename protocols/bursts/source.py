@@ -24,10 +24,11 @@ from qosnet.protocols.bursts.messages import (
 )
 from qosnet.protocols.bursts.paths import VirtualPaths
 from qosnet.protocols.bursts.reservations import Reservations
+from qosnet.protocols.bursts.settings import BurstSettings
 from qosnet.protocols.bursts.steering import RefusedError, Steering
-from qosnet.protocols.config import MILLISECOND, SECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.timers import Timer
+from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.timers import Timer
 
 _TICKS_A_LEASE = 3
 _WAIT_FOR_PATH = 5 * SECOND
@@ -62,7 +63,7 @@ class Source:
         self._paths = paths
         self._reservations = reservations
         self._forwarding = forwarding
-        self._lease = context.settings.bursts.lease
+        self._lease = context.settings.of(BurstSettings).lease
         self._token = 0
         self._vci = _FIRST_FREE_VCI
         self._in_flight_until = 0

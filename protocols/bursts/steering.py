@@ -6,11 +6,12 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from qosnet.protocols.bursts.messages import MAX_HOPS, PathSetup, Routed
-from qosnet.protocols.bursts.tables import LocalTables, Segment
-from qosnet.protocols.context import Context
+from qosnet.protocols.bursts.segments import LocalTables, Segment
+from qosnet.protocols.bursts.settings import BurstSettings
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.messages import UNKNOWN
 from qosnet.protocols.linkstate.router import Router
-from qosnet.protocols.neighbours import Neighbours
 
 Packet = TypeVar("Packet", bound=Routed)
 Explicit = TypeVar("Explicit", bound=Routed | PathSetup)
@@ -43,7 +44,7 @@ class Steering:
         self, context: Context, neighbours: Neighbours, router: Router, tables: LocalTables
     ) -> None:
         self._context = context
-        self._settings = context.settings.bursts
+        self._settings = context.settings.of(BurstSettings)
         self._neighbours = neighbours
         self._router = router
         self._tables = tables

@@ -6,12 +6,12 @@ from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.messages import DesignatedTransitList, Setup
+from qosnet.protocols.calls.predictors import Estimate, Predictor
 from qosnet.protocols.calls.stack import Blockage, Stack, next_link
-from qosnet.protocols.hierarchy import crossings
-from qosnet.protocols.hierarchy.crossings import delay_at, join, over, variance_at
-from qosnet.protocols.hierarchy.predictors import Estimate, Predictor
-from qosnet.protocols.hierarchy.search import Order, Step, Ways, explore
+from qosnet.protocols.linkstate import crossings
+from qosnet.protocols.linkstate.crossings import delay_at, join, over, variance_at
 from qosnet.protocols.linkstate.messages import Crossing
+from qosnet.protocols.linkstate.search import Order, Step, Ways, explore
 from qosnet.protocols.linkstate.view import View
 
 
@@ -32,7 +32,7 @@ class Estimates:
     ) -> tuple[list[Step], Crossing] | None:
         """The way across a scope to its exit link, or else to the destination, and its cost."""
         view, destination = self._views[depth], self._setup.destination
-        holder = view.holder(destination)
+        holder = view.holder(destination, self._setup.group)
         if exit_link is None and holder == view.me:
             return [], crossings.FREE
         ways = self._explore(depth, excluded)
@@ -128,7 +128,7 @@ class Estimates:
         for state in ad.links:
             if state.link in exits:
                 total = exits[state.link].total
-                if ad.summary and not ad.summary.mesh:
+                if ad.summary and ad.summary.averaged:
                     inside = self._first_crossing(view, view.me, self._views[-1].me, state.border)
                     total = replace(join(inside, over(state)), width=total.width)
                 steps.append(Step(view.me, state, total))
@@ -137,11 +137,11 @@ class Estimates:
     def _first_crossing(self, view: View, node: int, start: int, border: int) -> Crossing:
         if start == self._setup.source:
             return crossings.outward(view.nodes[node], border)
-        return crossings.through(view.nodes[node], start, border)
+        return crossings.through(view.nodes[node], start, border, self._setup.rate)
 
     def _inward(self, view: View, link: int, node: int) -> Crossing:
         entry = view.borders.get((link, node), -1)
-        return crossings.inward(view.nodes[node], entry, self._setup.destination)
+        return crossings.inward(view.nodes[node], entry, self._setup.destination, self._setup.rate)
 
     def _element(self, dtl: DesignatedTransitList, index: int) -> tuple[Crossing, Crossing]:
         """An element's advertised cost and its least, each with the link that leaves it.
@@ -164,5 +164,6 @@ class Estimates:
             cost = join(self._first_crossing(view, node, dtl.originator, state.border), over(state))
         else:
             entry = view.borders.get((dtl.links[index - 1], node), -1)
-            cost = join(crossings.through(view.nodes[node], entry, state.border), over(state))
+            inside = crossings.through(view.nodes[node], entry, state.border, self._setup.rate)
+            cost = join(inside, over(state))
         return cost, crossings.least([cost, join(crossings.floor(view.nodes[node]), over(state))])

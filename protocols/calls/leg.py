@@ -4,7 +4,11 @@ from typing import Protocol
 
 from msgspec import Struct
 
+from qosnet.protocols.calls.findings import Findings, Lessons
 from qosnet.protocols.calls.messages import Connect, DesignatedTransitList, Setup, Tally
+from qosnet.protocols.calls.states import LegState
+from qosnet.protocols.core.records import LARGEST
+from qosnet.protocols.core.timers import Timer
 
 
 class Caller(Protocol):
@@ -27,16 +31,39 @@ class Retries(Struct):
     excluded: set[tuple[int, int]] = set()  # (link, the logical node that it leaves)
 
 
+class Search(Struct):
+    """An originator's state under `crankback: learn`, for all the DTLs that it pushes."""
+
+    lessons: Lessons
+    retries: int = 0
+    plan: object = None  # the latest
+    blamed: dict[object, int] = {}  # by plan: the link at which it failed
+    shunned: set[int] = set()  # links
+    # Only at the source: the plan stays within its group of switches, or follows the tables.
+    at_home: bool = False
+    refused_at_home: set[tuple[int, int]] = set()  # (link, switch)
+    insists: bool = False  # it takes whatever detours the entry switches find
+    by_table: bool = False
+    least_rate: int = 0  # what the tables' path is known to need, and to have
+    most_rate: int = LARGEST
+
+
 class Leg(Struct, eq=False):
     setup: Setup  # as it arrived: a retry starts from it again, which restores σ
     upstream: int | Caller  # the incoming port
     tally: Tally
     stack: list[DesignatedTransitList]  # the SETUP's DTLs, and then those pushed here
+    state: LegState = LegState.NULL
     retries: list[Retries] = []  # for each DTL pushed here
     cause: str = ""  # of the latest crankback
+    findings: Findings | None = None  # the same
+    search: Search | None = None
     rate_tried: int = 0
-    # Set while the SETUP is passed on.
+    # Of the hop that was reserved last.
+    onward: Setup | None = None
     id: int = 0
     port: int = 0
     key: int = 0  # in the ledger
-    token: int | None = None  # set once connected
+    timer: Timer | None = None  # until the SETUP is answered
+    token: int = 0  # from the CONNECT
+    delay_bound: int | None = None  # the same; the source keeps it up to date

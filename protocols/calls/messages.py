@@ -2,7 +2,9 @@
 
 from msgspec import Struct
 
-from qosnet.protocols.records import Message, Natural, Positive
+from qosnet.protocols.calls.findings import Findings, Room
+from qosnet.protocols.core.records import Message, Natural, NonZero, Unsigned
+from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size
 
 
 class Tally(Struct, frozen=True, array_like=True, gc=False):
@@ -13,6 +15,15 @@ class Tally(Struct, frozen=True, array_like=True, gc=False):
     predicted_crankbacks: Natural = 0
 
 
+class Outlook(Struct, frozen=True, array_like=True, gc=False):
+    """What the rest of a route takes at the SETUP's rate: as expected, and at the very least."""
+
+    delay: Unsigned[Duration] = 0
+    least_delay: Unsigned[Duration] = 0
+    hops: Natural = 0
+    least_hops: Natural = 0
+
+
 class DesignatedTransitList(Struct, frozen=True, omit_defaults=True, gc=False):
     """The route across one peer group: `links[i]` leaves `nodes[i]`.
 
@@ -20,59 +31,82 @@ class DesignatedTransitList(Struct, frozen=True, omit_defaults=True, gc=False):
     """
 
     level: Natural  # 1 is a group of switches
-    originator: Natural
-    nodes: tuple[Natural, ...]
-    links: tuple[int, ...]
+    originator: Unsigned[NodeId]
+    nodes: tuple[Unsigned[NodeId], ...]
+    links: tuple[LinkId, ...]
     pointer: Natural = 0
-    group: tuple[str, ...] = ()
+    group: GroupPath = ()
     names: tuple[str, ...] = ()  # of the nodes, where they are groups
-    quota: Natural | None = None  # α, for delay
-    spent: Natural = 0  # σ
+    quota: Unsigned[Duration] | None = None  # α, for delay
+    spent: Unsigned[Duration] = 0  # σ
     hop_quota: Natural | None = None
     hops_spent: Natural = 0
+    ahead: tuple[Outlook, ...] = ()  # beyond each link
 
 
 class Setup(Message):
     leg: Natural
     call: str
     attempt: Natural
-    source: Natural
-    destination: Natural
-    rate: Positive  # to reserve
-    token_rate: Positive
+    source: Unsigned[NodeId]
+    destination: Unsigned[NodeId]
+    rate: NonZero[Rate]  # to reserve
+    token_rate: NonZero[Rate]
     stack: tuple[DesignatedTransitList, ...]  # the highest level first
     tally: Tally
-    group: tuple[str, ...] = ()  # the destination's
-    burst: Natural = 0
-    max_delay: Natural | None = None
+    group: GroupPath = ()  # the destination's
+    burst: Unsigned[Size] = 0
+    max_delay: Unsigned[Duration] | None = None
     max_hops: Natural | None = None
-    c_sum: Natural = 0
-    d_sum: Natural = 0
+    c_sum: Unsigned[Size] = 0
+    d_sum: Unsigned[Duration] = 0
     flow_port: Natural | None = None
     # The switches and links crossed so far.
-    path: tuple[int, ...] = ()
-    links: tuple[int, ...] = ()
+    path: tuple[NodeId, ...] = ()
+    links: tuple[LinkId, ...] = ()
+    serial: Natural = 0  # how many earlier calls had this id
+    # The least that the hops so far need. If it is set, the CONNECT trims `rate` down to it.
+    least_rate: Unsigned[Rate] = 0
+    # The route's expected bottleneck: no group need be crossed by a wider way.
+    width: Unsigned[Rate] | None = None
+    # An entry switch that would make the route much longer than this cranks back.
+    planned_hops: Natural | None = None
+    rooms: tuple[Room, ...] = ()  # as the crankbacks of this attempt found them
+    by_table: bool = False  # each switch adds the next link of its premium table to the one DTL
 
 
 class Connect(Message):
     leg: Natural
     call: str
     token: int
-    path: tuple[int, ...]
-    links: tuple[int, ...]
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
     tally: Tally
-    delay_bound: Natural | None = None
+    delay_bound: Unsigned[Duration] | None = None
+    rate: NonZero[Rate] | None = None  # to keep, where the SETUP let it be trimmed
+
+
+class Retime(Message):
+    """Tells a connected call's source that a link of its route has a new delay."""
+
+    leg: Natural
+    call: str
+    by: Duration  # below 0 if it is shorter
 
 
 class Crankback(Struct, frozen=True, omit_defaults=True, gc=False):
-    """Asks the originator of the DTL of `group` to avoid `link`, taken from logical `node`."""
+    """Asks the originator of the DTL of `group` to avoid `link`, taken from logical `node`.
+
+    With `findings` the originator plans by those, and may cross the link again.
+    """
 
     level: Natural
-    node: Natural
-    link: Natural
+    node: Unsigned[NodeId]
+    link: Unsigned[LinkId]
     tally: Tally
-    group: tuple[str, ...] = ()
+    group: GroupPath = ()
     predicted: bool = False
+    findings: Findings | None = None
 
 
 class Release(Message):

@@ -1,4 +1,4 @@
-"""Makes the DTLs that a source or an entry node pushes."""
+"""Makes the DTLs that a source or an entry node pushes: in a flat network, and by the paper."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,23 +7,25 @@ from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.estimates import Estimates
+from qosnet.protocols.calls.findings import Findings
+from qosnet.protocols.calls.leg import Leg, Retries
 from qosnet.protocols.calls.messages import DesignatedTransitList, Setup
+from qosnet.protocols.calls.predictors import Predictor
 from qosnet.protocols.calls.stack import (
     Blockage,
     Stack,
     block_child,
     block_next_link,
-    delay_so_far,
+    delay_left,
     next_link,
 )
-from qosnet.protocols.context import Context
-from qosnet.protocols.hierarchy.crossings import delay_at
-from qosnet.protocols.hierarchy.predictors import Predictor
-from qosnet.protocols.hierarchy.search import Order, by_delay, by_hops, by_width
-from qosnet.protocols.ledger import Ledger
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.records import LARGEST
+from qosnet.protocols.linkstate.crossings import delay_at
 from qosnet.protocols.linkstate.router import Router
+from qosnet.protocols.linkstate.search import Order, by_delay, by_hops, by_width
 from qosnet.protocols.linkstate.view import View
-from qosnet.protocols.records import LARGEST
 from qosnet.protocols.routing.graph import Arc
 from qosnet.protocols.routing.guaranteed import BIT_NS, Request, allocate
 from qosnet.protocols.routing.policies import CallPolicy, why_not
@@ -40,13 +42,15 @@ class Plan(Struct, frozen=True):
     rate: int  # the source's top DTL may raise it
 
 
-class _Route(Struct, frozen=True):
+class Transit(Struct, frozen=True):
     nodes: tuple[int, ...]
     links: tuple[int, ...]
     rate: int
 
 
 class Planner:
+    """An estimate is a hard gate, and each retry avoids one more link."""
+
     def __init__(
         self,
         context: Context,
@@ -62,12 +66,64 @@ class Planner:
         self.predictor = predictor
         self._group = context.config.group
 
+    @property
+    def learns(self) -> bool:
+        """Whether a crankback should carry findings."""
+        return False
+
+    def lacks_dtl(self, leg: Leg) -> bool:
+        return not leg.stack or len(leg.stack[-1].group) < len(self._group)
+
+    def push(self, leg: Leg) -> Blockage | None:
+        """Add the missing DTLs, from the top down."""
+        while self.lacks_dtl(leg):
+            pushed = len(leg.stack) - len(leg.setup.stack)
+            if pushed == len(leg.retries):
+                leg.retries.append(Retries())
+            excluded = leg.retries[pushed].excluded
+            if leg.stack:
+                plan = self._plan_child(leg.setup, leg.stack, excluded)
+            else:
+                fixed_rate = isinstance(leg.upstream, int) or leg.upstream.fixed_rate
+                plan = self._plan_top(leg.setup, excluded, fixed_rate)
+            if isinstance(plan, Blockage):
+                # A retry that finds no route fails for the reason that forced it.
+                forced = excluded and not plan.predicted
+                return replace(plan, cause=leg.cause) if forced else plan
+            leg.stack.append(plan.dtl)
+            if plan.rate != leg.setup.rate:
+                leg.setup = replace(leg.setup, rate=plan.rate)
+            leg.rate_tried = plan.rate
+        return None
+
+    def retry(self, leg: Leg, blockage: Blockage) -> Blockage | None:
+        """Pop what a blockage in a DTL of our own spoils. With no retry left, it goes higher."""
+        assert blockage.index is not None
+        del leg.stack[blockage.index :], leg.retries[blockage.index - len(leg.setup.stack) + 1 :]
+        retries = leg.retries[-1]
+        if retries.count >= self._context.settings.max_crankbacks:
+            return self._out_of_retries(leg, blockage)
+        retries.count += 1
+        retries.excluded.add((blockage.link, blockage.node))
+        if not leg.stack and not isinstance(leg.upstream, int):
+            leg.setup = replace(leg.setup, rate=leg.upstream.least_rate)
+        return None
+
+    def report(self, leg: Leg) -> Findings | None:
+        """What a crankback takes upstream from here."""
+        return None
+
+    def _out_of_retries(self, leg: Leg, blockage: Blockage) -> Blockage:
+        limited = self._context.settings.max_crankbacks
+        cause = causes.CRANKBACK_LIMIT if limited else blockage.cause
+        return block_child(leg.stack, cause, blockage.predicted)
+
     def _top_depth(self, setup: Setup) -> int | None:
         """The lowest scope that reaches the destination: above its group's, if that has split."""
         for depth in range(len(self._group), -1, -1):
             if setup.group[:depth] == self._group[:depth]:
                 view = self._router.view(depth)
-                holder = view.holder(setup.destination)
+                holder = view.holder(setup.destination, setup.group)
                 if holder is not None and holder != view.me:
                     return depth
         return None
@@ -78,7 +134,7 @@ class Planner:
             return None
         return self._estimates(setup).trouble_ahead(setup.stack)
 
-    def plan_top(self, setup: Setup, excluded: Excluded, fixed_rate: bool) -> Plan | Blockage:
+    def _plan_top(self, setup: Setup, excluded: Excluded, fixed_rate: bool) -> Plan | Blockage:
         """The source's highest DTL, and the rate to reserve: `setup.rate` or more."""
         depth = self._top_depth(setup)
         if depth is None:
@@ -90,12 +146,14 @@ class Planner:
             route = self._route_by_summaries(view, setup, excluded, fixed_rate)
         if isinstance(route, Blockage):
             return route
-        quota = _delay_left(replace(setup, rate=route.rate))
+        quota = delay_left(replace(setup, rate=route.rate))
         return Plan(self._dtl(view, route, quota, setup.max_hops), route.rate)
 
-    def plan_child(self, setup: Setup, stack: Stack, excluded: Excluded) -> Plan | Blockage:
+    def _plan_child(self, setup: Setup, stack: Stack, excluded: Excluded) -> Plan | Blockage:
         """The DTL across the child that the stack points at."""
         view = self._router.view(len(stack[-1].group) + 1)
+        if next_link(stack) is None and view.holder(setup.destination, setup.group) is None:
+            return block_child(stack, causes.UNREACHABLE)
         estimates = self._estimates(setup)
         if fault := estimates.exit_fault(stack):
             return block_next_link(stack, fault)
@@ -110,7 +168,7 @@ class Planner:
         return Plan(self._dtl(view, route, *quotas), setup.rate)
 
     def _dtl(
-        self, view: View, route: _Route, quota: int | None, hop_quota: int | None
+        self, view: View, route: Transit, quota: int | None, hop_quota: int | None
     ) -> DesignatedTransitList:
         ads = [view.nodes[node] for node in route.nodes] if view.has_groups else []
         return DesignatedTransitList(
@@ -126,7 +184,7 @@ class Planner:
 
     def _route_in_full_view(
         self, view: View, setup: Setup, excluded: Excluded, fixed_rate: bool
-    ) -> _Route | Blockage:
+    ) -> Transit | Blockage:
         graph = view.graph.without(excluded) if excluded else view.graph
         request = Request(
             source=view.me,
@@ -147,7 +205,7 @@ class Planner:
 
     def _route_to_border(
         self, view: View, setup: Setup, exit_link: int | None, excluded: Excluded
-    ) -> _Route | Blockage:
+    ) -> Transit | Blockage:
         """With nothing but bandwidth at stake, the policy routes across a group of switches."""
         target = setup.destination
         if exit_link is not None:
@@ -164,10 +222,10 @@ class Planner:
 
     def _route_by_summaries(
         self, view: View, setup: Setup, excluded: Excluded, fixed_rate: bool
-    ) -> _Route | Blockage:
+    ) -> Transit | Blockage:
         if setup.max_delay is not None and not fixed_rate:
             setup = replace(setup, rate=self._choose_rate(view, setup, setup.max_delay, excluded))
-        quotas = _delay_left(setup), setup.max_hops
+        quotas = delay_left(setup), setup.max_hops
         return self._search(view, setup, self._estimates(setup), None, excluded, *quotas)
 
     def _choose_rate(self, view: View, setup: Setup, max_delay: int, excluded: Excluded) -> int:
@@ -195,27 +253,29 @@ class Planner:
         excluded: Excluded,
         quota: int | None,
         hop_quota: int | None,
-    ) -> _Route | Blockage:
+    ) -> Transit | Blockage:
         found = estimates.best_way(view.depth, exit_link, excluded)
         if found and hop_quota is not None and found[1].hops > hop_quota:
             found = self._estimates(setup, by_hops).best_way(view.depth, exit_link, excluded)
         if found is None:
             return Blockage(causes.BANDWIDTH)
         steps, total = found
-        delay, delay_left = delay_at(total, setup.rate), _delay_left(setup)
+        delay, left = delay_at(total, setup.rate), delay_left(setup)
         late = quota is not None and delay > quota
         if late or (hop_quota is not None and total.hops > hop_quota):
             # It is a prediction if the route would still fit what is left of the call's bounds.
-            predicted = (delay_left is None or delay <= delay_left) and (
+            predicted = (left is None or delay <= left) and (
                 setup.max_hops is None or len(setup.links) + total.hops <= setup.max_hops
             )
             return Blockage(causes.DELAY if late else causes.HOPS, predicted)
         nodes = [view.me, *(step.state.peer for step in steps if step.state.link != exit_link)]
-        return _Route(tuple(nodes), tuple([step.state.link for step in steps]), setup.rate)
+        return Transit(tuple(nodes), tuple([step.state.link for step in steps]), setup.rate)
 
     def _estimates(self, setup: Setup, order: Order | None = None) -> Estimates:
-        views = [self._router.view(depth) for depth in range(len(self._group) + 1)]
-        return Estimates(views, setup, order or self._order(setup), self._residual)
+        return Estimates(self._views(), setup, order or self._order(setup), self._residual)
+
+    def _views(self) -> list[View]:
+        return [self._router.view(depth) for depth in range(len(self._group) + 1)]
 
     def _residual(self, port: int) -> int:
         return self._ledger.visible_residual(port) if port in self._context.ports else 0
@@ -229,10 +289,5 @@ class Planner:
         return orders.get(self._context.settings.call_routing, by_hops)
 
 
-def _delay_left(setup: Setup) -> int | None:
-    """What the bound leaves for the hops to come. At the source, this is the top α."""
-    return None if setup.max_delay is None else setup.max_delay - delay_so_far(setup)
-
-
-def _along(start: int, arcs: Sequence[Arc], rate: int) -> _Route:
-    return _Route((start, *[arc.head for arc in arcs]), tuple([arc.link for arc in arcs]), rate)
+def _along(start: int, arcs: Sequence[Arc], rate: int) -> Transit:
+    return Transit((start, *[arc.head for arc in arcs]), tuple([arc.link for arc in arcs]), rate)

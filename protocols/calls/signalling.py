@@ -1,36 +1,51 @@
 """SETUP, CONNECT, RELEASE and crankback, the same for flat and hierarchical networks.
 
-SETUP in   -> push DTLs, reserve, pass on        | blocked -> crankback
-CONNECT in -> pass upstream
-RELEASE in -> free, then pass on                 | a crankback for our DTL -> try again
-neighbour lost -> as a RELEASE from it, on every leg through it
+What arrives becomes an input of the table `states.LEG`, whose actions are the methods here.
 """
 
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes, stack
-from qosnet.protocols.calls.leg import Leg, Retries
-from qosnet.protocols.calls.messages import Connect, Crankback, Release, Setup, Tally
+from qosnet.protocols.calls.admission import AdmissionControl
+from qosnet.protocols.calls.events import CallReleased, CallRetimed, CrankedBack, Pinned, Unpinned
+from qosnet.protocols.calls.findings import Findings, Room
+from qosnet.protocols.calls.hang_ups import HangUps
+from qosnet.protocols.calls.leg import Leg
+from qosnet.protocols.calls.messages import Connect, Crankback, Release, Retime, Setup, Tally
 from qosnet.protocols.calls.planner import Planner
+from qosnet.protocols.calls.rates import least_rate
+from qosnet.protocols.calls.setup_timer import SetupTimer
 from qosnet.protocols.calls.stack import Blockage
-from qosnet.protocols.context import Context
-from qosnet.protocols.events import CallReleased, CrankedBack, Pinned, Unpinned
-from qosnet.protocols.ledger import Ledger
-from qosnet.protocols.neighbours import Neighbours
+from qosnet.protocols.calls.states import LEG, LegInput, LegState
+from qosnet.protocols.core.config import PortConfig
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.records import LARGEST
+from qosnet.protocols.core.wire import MalformedError
+from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.routing.guaranteed import buffer_needed, delay_bound
-from qosnet.protocols.wire import MalformedError
 
 
 class Signalling:
     def __init__(
-        self, context: Context, ledger: Ledger, neighbours: Neighbours, planner: Planner
+        self,
+        context: Context,
+        ledger: Ledger,
+        neighbours: Neighbours,
+        planner: Planner,
+        admission: AdmissionControl,
+        timer: SetupTimer,
     ) -> None:
         self._context = context
         self._ledger = ledger
         self._neighbours = neighbours
         self._planner = planner
+        self._admission = admission
+        self._timer = timer
+        self._hung_up = HangUps(context)
         self._incoming: dict[tuple[int, int], Leg] = {}  # by port and the neighbour's id
         self._outgoing: dict[int, Leg] = {}  # by our id
+        self._by_call: dict[str, list[Leg]] = {}  # those that are reserved for or answered
         self._last_id = 0
         self._last_token = 0
 
@@ -40,23 +55,152 @@ class Signalling:
         if (port, setup.leg) in self._incoming:
             raise MalformedError("a SETUP for a leg that exists")
         leg = self._incoming[port, setup.leg] = Leg(setup, port, setup.tally, list(setup.stack))
-        if setup.destination == context.node:
-            # The time keeps tokens apart across restarts.
-            leg.token = self._last_token = max(self._last_token + 1, context.now)
-            bound = None if setup.max_delay is None else stack.delay_so_far(setup)
-            path = (*setup.path, context.node)
-            connect = Connect(setup.leg, setup.call, leg.token, path, setup.links, leg.tally, bound)
-            self._neighbours.send(port, connect)
-        elif self._lacks_dtl(leg) and (trouble := self._planner.look_ahead(setup)):
-            self._blocked(leg, trouble)
-        else:
-            self.forward(leg)
+        if setup.destination != context.node:
+            self._step(leg, LegInput.SETUP, setup)
+        elif (setup.call, setup.serial) not in self._hung_up:
+            self._step(leg, LegInput.SETUP_FOR_US, setup)
+        elif setup.attempt > 1:
+            self._step(leg, LegInput.SETUP_HUNG_UP, causes.NORMAL)
+        else:  # a first attempt is let have its outcome, as at the source
+            self._step(leg, LegInput.SETUP_FOR_US, setup)
+            self._step(leg, LegInput.HANG_UP, causes.NORMAL)
 
     def receive_connect(self, port: int, connect: Connect) -> None:
-        leg = self._outgoing.get(connect.leg)
-        if leg is None or leg.port != port or leg.token is not None:
-            return  # it crossed our RELEASE
-        leg.token = connect.token
+        leg = self._leaving_by(port, connect.leg)
+        sent, rate = leg and leg.onward, connect.rate
+        if sent and rate is not None and not 0 < sent.least_rate <= rate <= sent.rate:
+            raise MalformedError("a CONNECT for a rate that its SETUP did not offer")
+        self._step(leg, LegInput.CONNECT, connect)
+
+    def receive_release(self, port: int, release: Release) -> None:
+        if release.forward:
+            leg = self._incoming.get((port, release.leg))
+            self._step(leg, LegInput.RELEASE_FORWARD, release.cause)
+            return
+        leg = self._leaving_by(port, release.leg)
+        if release.crankback is None:
+            self._step(leg, LegInput.RELEASE_BACKWARD, release.cause)
+        else:
+            self._step(leg, LegInput.CRANKBACK, release)
+
+    def receive_retime(self, port: int, retime: Retime) -> None:
+        self._step(self._leaving_by(port, retime.leg), LegInput.RETIME, retime.by)
+
+    def neighbour_down(self, port: int) -> None:
+        for leg in [leg for leg in self._incoming.values() if leg.upstream == port]:
+            self._step(leg, LegInput.UPSTREAM_LOST, causes.LINK_DOWN)
+        for leg in [leg for leg in self._outgoing.values() if leg.port == port]:
+            self._step(leg, LegInput.DOWNSTREAM_LOST, causes.LINK_DOWN)
+
+    def port_changed(self, before: PortConfig) -> None:
+        port = before.port
+        misfits = self._ledger.misfits(port, "call")
+        legs = [leg for leg in self._outgoing.values() if leg.port == port]
+        self._evict([leg for leg in legs if leg.key in misfits], causes.BANDWIDTH)
+        if growth := self._context.ports[port].delay - before.delay:
+            for leg in legs:
+                if leg.setup.max_delay is None or leg.key in misfits:
+                    continue
+                if growth > 0 and leg.state is LegState.SETTING_UP:  # its sums are too small
+                    self._evict([leg], causes.DELAY)
+                else:
+                    self._step(leg, LegInput.RETIME, growth)
+
+    def _evict(self, legs: list[Leg], cause: str) -> None:
+        """A SETUP that is under way cranks back, as if it had met the link like this."""
+        for leg in legs:
+            is_up = leg.state is LegState.CONNECTED
+            self._step(leg, LegInput.EVICTED, causes.LINK_CHANGED if is_up else cause)
+
+    def originate(self, leg: Leg) -> None:
+        """Set a leg up from its source."""
+        self._step(leg, LegInput.SETUP, leg.setup)
+
+    def release(self, leg: Leg, cause: str) -> None:
+        """Release a leg from its source."""
+        self._step(leg, LegInput.RELEASE_FORWARD, cause)
+
+    def hang_up(self, call: str, serial: int) -> None:
+        """Release a call from its destination, whether it is here or still to come."""
+        self._hung_up.add((call, serial))
+        for leg in list(self._by_call.get(call, ())):
+            if leg.state is LegState.ANSWERED and leg.setup.serial == serial:
+                self._step(leg, LegInput.HANG_UP, causes.NORMAL)
+
+    def describe(self, call: str | None = None) -> list[dict[str, object]]:
+        """The legs of all calls, or of one."""
+        if call is not None:
+            return [self._row(leg) for leg in self._by_call.get(call, ())]
+        answered = [leg for leg in self._incoming.values() if leg.state is LegState.ANSWERED]
+        return [self._row(leg) for leg in (*self._outgoing.values(), *answered)]
+
+    def _step(self, leg: Leg | None, on: LegInput, detail: object) -> None:
+        if leg is None:
+            action, _ = LEG[LegState.NULL, on]
+        else:
+            action, leg.state = LEG[leg.state, on]
+        if action is not None:
+            getattr(self, action)(leg, detail)
+
+    # The table's actions. To abandon is to release before the CONNECT, and to clear is to release
+    # after it. To break is to clear for a lost neighbour, which this switch is the first to tell.
+
+    def _take_setup(self, leg: Leg, setup: Setup) -> None:
+        entering = isinstance(leg.upstream, int) and self._planner.lacks_dtl(leg)
+        if entering and (trouble := self._planner.look_ahead(setup)):
+            self._blocked(leg, trouble)
+        else:
+            self._route(leg)
+
+    def _answer(self, leg: Leg, setup: Setup) -> None:
+        context = self._context
+        assert isinstance(leg.upstream, int)
+        # The time keeps tokens apart across restarts.
+        leg.token = self._last_token = max(self._last_token + 1, context.now)
+        if setup.least_rate:
+            leg.setup = setup = replace(setup, rate=setup.least_rate)
+        bound = None if setup.max_delay is None else stack.delay_so_far(setup)
+        path = (*setup.path, context.node)
+        rate = setup.least_rate or None
+        connect = Connect(
+            setup.leg, setup.call, leg.token, path, setup.links, leg.tally, bound, rate
+        )
+        self._list(leg)
+        self._neighbours.send(leg.upstream, connect)
+
+    def _turn_away(self, leg: Leg, cause: str) -> None:
+        self._send_backward(leg, cause)
+
+    def _pass_setup_on(self, leg: Leg, onward: Setup) -> None:
+        self._outgoing[leg.id], leg.onward = leg, onward
+        self._list(leg)
+        self._timer.start(leg, self._time_out)
+        self._neighbours.send(leg.port, onward)
+
+    def _refuse(self, leg: Leg, blockage: Blockage) -> None:
+        if not isinstance(leg.upstream, int):
+            leg.upstream.rejected(blockage.cause, leg.tally)
+        elif blockage.index is None:
+            self._send_backward(leg, blockage.cause)
+        else:
+            dtl = leg.stack[blockage.index]
+            tally = _one_hop_more(leg.tally)
+            crankback = Crankback(
+                dtl.level,
+                blockage.node,
+                blockage.link,
+                tally,
+                dtl.group,
+                blockage.predicted,
+                self._planner.report(leg),
+            )
+            self._send_backward(leg, blockage.cause, crankback)
+
+    def _connect(self, leg: Leg, connect: Connect) -> None:
+        self._timer.stop(leg)
+        leg.token, leg.delay_bound = connect.token, connect.delay_bound
+        if connect.rate is not None:
+            self._trim(leg, connect.rate)
         if leg.setup.flow_port is not None:
             self._pin(leg, leg.setup.flow_port)
         if isinstance(leg.upstream, int):
@@ -64,108 +208,103 @@ class Signalling:
         else:
             leg.upstream.connected(connect, leg.setup.rate)
 
-    def receive_release(self, port: int, release: Release) -> None:
-        if release.forward:
-            if leg := self._incoming.pop((port, release.leg), None):
-                self.release_downstream(leg, release.cause)
+    def _retime(self, leg: Leg, by: int) -> None:
+        """Only the source can add up the changes of all the links."""
+        setup, context = leg.setup, self._context
+        if leg.delay_bound is None or setup.max_delay is None:
             return
-        leg = self._outgoing.get(release.leg)
-        if leg is None or leg.port != port:
-            return
+        if isinstance(leg.upstream, int):
+            self._neighbours.send(leg.upstream, Retime(setup.leg, setup.call, by))
+        elif (bound := max(0, leg.delay_bound + by)) > setup.max_delay:
+            self._step(leg, LegInput.EVICTED, causes.LINK_CHANGED)
+        else:
+            leg.delay_bound = bound
+            context.emit(CallRetimed(context.now, context.node, setup.call, leg.token, bound))
+
+    def _take_crankback(self, leg: Leg, release: Release) -> None:
+        cause, crankback = release.cause, release.crankback
+        assert crankback is not None
         self._free(leg)
-        crankback = release.crankback
-        if crankback is None or leg.token is not None:
-            self._release_upstream(leg, release.cause)
-            return
-        leg.tally = crankback.tally
+        leg.tally, findings = crankback.tally, crankback.findings
+        if findings is not None:
+            findings = replace(findings, rooms=(*findings.rooms, self._room(leg.port)))
         index = len(crankback.group) - len(leg.stack[0].group)
         known = 0 <= index < len(leg.stack) and leg.stack[index].group == crankback.group
         blockage = Blockage(
-            release.cause,
+            cause,
             crankback.predicted,
             index if known else None,
             crankback.node,
             crankback.link,
+            findings,
         )
         if self._crank_back(leg, blockage):
-            self.forward(leg)
+            self._route(leg)
 
-    def neighbour_down(self, port: int) -> None:
-        for key in [key for key in self._incoming if key[0] == port]:
-            leg = self._incoming.pop(key)
-            self._report_release(leg, causes.LINK_DOWN)
-            self.release_downstream(leg, causes.LINK_DOWN)
-        for leg in [leg for leg in self._outgoing.values() if leg.port == port]:
-            self._free(leg)
-            if leg.token is None:
-                self._blocked(leg, stack.block_next_link(leg.stack, causes.LINK_DOWN))
-            else:
-                self._report_release(leg, causes.LINK_DOWN)
-                self._release_upstream(leg, causes.LINK_DOWN)
+    def _avoid_lost_link(self, leg: Leg, cause: str) -> None:
+        self._free(leg)
+        self._blocked(leg, self._block_hop(leg, cause))
 
-    def hang_up(self, call: str) -> None:
-        """Release a call from its destination."""
-        for leg in list(self._incoming.values()):
-            if leg.setup.call == call and leg.setup.destination == self._context.node:
-                self._report_release(leg, causes.NORMAL)
-                self._release_upstream(leg, causes.NORMAL)
+    def _avoid_silent_link(self, leg: Leg, cause: str) -> None:
+        self._send_forward(leg, cause)
+        self._avoid_lost_link(leg, cause)
 
-    def release_downstream(self, leg: Leg, cause: str) -> None:
-        if leg.id:
-            release = Release(leg.id, leg.setup.call, cause, forward=True)
-            self._free(leg)
-            if leg.port in self._neighbours.up:
-                self._neighbours.send(leg.port, release)
+    def _abandon_backward(self, leg: Leg, cause: str) -> None:
+        self._free(leg)
+        self._refuse(leg, Blockage(cause))
 
-    def forward(self, leg: Leg) -> None:
+    def _abandon_forward(self, leg: Leg, cause: str) -> None:
+        self._forget(leg)
+        self._free(leg)
+        self._send_forward(leg, cause)
+
+    def _clear_backward(self, leg: Leg, cause: str) -> None:
+        self._unpin(leg)
+        self._free(leg)
+        self._tell_upstream(leg, cause)
+
+    def _clear_without_retry(self, leg: Leg, release: Release) -> None:
+        self._clear_backward(leg, release.cause)
+
+    def _break_backward(self, leg: Leg, cause: str) -> None:
+        self._unpin(leg)
+        self._free(leg)
+        self._report_release(leg, cause)
+        self._tell_upstream(leg, cause)
+
+    def _break_both_ways(self, leg: Leg, cause: str) -> None:
+        self._send_forward(leg, cause)
+        self._break_backward(leg, cause)
+
+    def _clear_forward(self, leg: Leg, cause: str) -> None:
+        self._unpin(leg)
+        self._abandon_forward(leg, cause)
+
+    def _break_forward(self, leg: Leg, cause: str) -> None:
+        self._report_release(leg, cause)
+        self._clear_forward(leg, cause)
+
+    def _break_at_destination(self, leg: Leg, cause: str) -> None:
+        self._report_release(leg, cause)
+        self._clear_at_destination(leg, cause)
+
+    def _clear_at_destination(self, leg: Leg, _cause: str) -> None:
+        self._unlist(leg)
+        self._forget(leg)
+
+    def _hang_up(self, leg: Leg, cause: str) -> None:
+        self._report_release(leg, cause)
+        self._unlist(leg)
+        self._send_backward(leg, cause)
+
+    # Routing, which ends in ADMITTED or BLOCKED.
+
+    def _route(self, leg: Leg) -> None:
         """Pass the SETUP on, trying again here for as long as our own DTLs can be changed."""
-        while blockage := self._push(leg) or self._send(leg):
+        while blockage := self._planner.push(leg) or self._send(leg):
             self._report_blockage(leg, blockage)
             if not self._crank_back(leg, blockage):
                 return
-
-    def describe(self) -> list[dict[str, object]]:
-        ending = [leg for leg in self._incoming.values() if not leg.id]
-        return [
-            {
-                "call": leg.setup.call,
-                "attempt": leg.setup.attempt,
-                "source": leg.setup.source,
-                "destination": leg.setup.destination,
-                "state": "setting_up" if leg.token is None else "connected",
-                "in_port": leg.upstream if isinstance(leg.upstream, int) else None,
-                "port": leg.port if leg.id else None,
-                "rate": leg.setup.rate,
-                "buffer": self._ledger.reservations[leg.key].buffer if leg.id else 0,
-                "flow_port": leg.setup.flow_port,
-            }
-            for leg in (*self._outgoing.values(), *ending)
-        ]
-
-    def _lacks_dtl(self, leg: Leg) -> bool:
-        return not leg.stack or len(leg.stack[-1].group) < len(self._context.config.group)
-
-    def _push(self, leg: Leg) -> Blockage | None:
-        """Add the missing DTLs, from the top down."""
-        while self._lacks_dtl(leg):
-            pushed = len(leg.stack) - len(leg.setup.stack)
-            if pushed == len(leg.retries):
-                leg.retries.append(Retries())
-            excluded = leg.retries[pushed].excluded
-            if leg.stack:
-                plan = self._planner.plan_child(leg.setup, leg.stack, excluded)
-            else:
-                fixed_rate = isinstance(leg.upstream, int) or leg.upstream.fixed_rate
-                plan = self._planner.plan_top(leg.setup, excluded, fixed_rate)
-            if isinstance(plan, Blockage):
-                # A retry that finds no route fails for the reason that forced it.
-                forced = excluded and not plan.predicted
-                return replace(plan, cause=leg.cause) if forced else plan
-            leg.stack.append(plan.dtl)
-            if plan.rate != leg.setup.rate:
-                leg.setup = replace(leg.setup, rate=plan.rate)
-            leg.rate_tried = plan.rate
-        return None
 
     def _send(self, leg: Leg) -> Blockage | None:
         """Check this hop against what is really there, reserve it and pass the SETUP on."""
@@ -173,32 +312,39 @@ class Signalling:
         port = low.links[low.pointer]
         neighbour = self._neighbours.up.get(port)
         if neighbour is None:
-            return stack.block_next_link(leg.stack, causes.LINK_DOWN)
+            return self._block_hop(leg, causes.LINK_DOWN)
         if neighbour.channel.full:
-            return stack.block_next_link(leg.stack, causes.CONGESTION)
+            if setup.attempt > 1:  # its source waits for room, and needs no other route
+                return Blockage(causes.CONGESTION)
+            return self._block_hop(leg, causes.CONGESTION)
         c_sum = setup.c_sum + config.c
         d_sum = setup.d_sum + config.d + self._context.ports[port].delay
-        delay = buffer = 0
+        delay = buffer = least = 0
         if setup.max_delay is not None:
             # A difference of two bounds, so that σ adds up to the bound with no rounding error.
             bound = delay_bound(setup.burst, c_sum, d_sum, setup.rate)
             delay = bound - stack.delay_so_far(setup)
             fits = bound <= setup.max_delay
+            if setup.least_rate:
+                least = least_rate(setup, c_sum, d_sum, self._ledger.free_buffer)
             if not fits or (low.quota is not None and low.spent + delay > low.quota):
-                return stack.block_next_link(leg.stack, causes.DELAY, predicted=fits)
-            buffer = buffer_needed(setup.burst, setup.token_rate, c_sum, d_sum, setup.rate)
+                return self._block_hop(leg, causes.DELAY, fits, least)
+            # A lower rate needs more buffer, so this is for the lowest that a CONNECT may ask for.
+            slowest = min(least or setup.rate, setup.rate)
+            buffer = buffer_needed(setup.burst, setup.token_rate, c_sum, d_sum, slowest)
         if setup.max_hops is not None:
             fits = len(setup.links) < setup.max_hops
             if not fits or (low.hop_quota is not None and low.hops_spent >= low.hop_quota):
-                return stack.block_next_link(leg.stack, causes.HOPS, predicted=fits)
+                return self._block_hop(leg, causes.HOPS, predicted=fits)
+        if self._context.admission and self._admission.refuses(setup, low, buffer):
+            return self._block_hop(leg, causes.ADMISSION)
         key = self._ledger.reserve(port, setup.rate, buffer, "call", setup.call)
         if key is None:
             full = self._ledger.residual[port] < setup.rate
-            return stack.block_next_link(leg.stack, causes.BANDWIDTH if full else causes.BUFFER)
+            return self._block_hop(leg, causes.BANDWIDTH if full else causes.BUFFER, least=least)
         self._last_id += 1
         leg.id, leg.port, leg.key = self._last_id, port, key
         leg.tally = _one_hop_more(leg.tally)
-        self._outgoing[leg.id] = leg
         onward = replace(
             setup,
             leg=leg.id,
@@ -206,67 +352,120 @@ class Signalling:
             tally=leg.tally,
             c_sum=c_sum,
             d_sum=d_sum,
+            least_rate=least,
             path=(*setup.path, config.node),
             links=(*setup.links, port),
         )
-        self._neighbours.send(port, onward)
+        self._step(leg, LegInput.ADMITTED, onward)
         return None
+
+    def _block_hop(self, leg: Leg, cause: str, predicted: bool = False, least: int = 0) -> Blockage:
+        blockage = stack.block_next_link(leg.stack, cause, predicted)
+        if not self._planner.learns:
+            return blockage
+        room = self._room(blockage.link)
+        if cause not in causes.FOR_WANT_OF_ROOM:
+            room = replace(room, residual=0)
+        return replace(blockage, findings=Findings((room,), least_rate=min(least, LARGEST)))
+
+    def _room(self, port: int) -> Room:
+        ledger = self._ledger
+        return Room(self._context.node, port, ledger.residual.get(port, 0), ledger.free_buffer)
 
     def _blocked(self, leg: Leg, blockage: Blockage) -> None:
         self._report_blockage(leg, blockage)
         if self._crank_back(leg, blockage):
-            self.forward(leg)
+            self._route(leg)
 
     def _crank_back(self, leg: Leg, blockage: Blockage) -> bool:
         """Prepare a retry and return True, or hand the blockage upstream."""
-        received, limit = len(leg.setup.stack), self._context.settings.max_crankbacks
-        while blockage.index is not None and blockage.index >= received:
+        leg.findings = blockage.findings
+        if leg.search and leg.findings:
+            leg.search.lessons.take(leg.findings)
+        while blockage.index is not None and blockage.index >= len(leg.setup.stack):
             leg.cause = blockage.cause
-            del leg.stack[blockage.index :], leg.retries[blockage.index - received + 1 :]
-            retries = leg.retries[-1]
-            if retries.count < limit:
-                retries.count += 1
-                retries.excluded.add((blockage.link, blockage.node))
+            higher = self._planner.retry(leg, blockage)
+            if higher is None:
                 tally = leg.tally
                 leg.tally = Tally(
                     tally.signalling_hops,
                     tally.crankbacks + 1,
                     tally.predicted_crankbacks + blockage.predicted,
                 )
-                if not leg.stack and not isinstance(leg.upstream, int):
-                    leg.setup = replace(leg.setup, rate=leg.upstream.least_rate)
                 return True
-            cause = causes.CRANKBACK_LIMIT if limit else blockage.cause
-            blockage = stack.block_child(leg.stack, cause, blockage.predicted)
-        if not isinstance(leg.upstream, int):
-            leg.upstream.rejected(blockage.cause, leg.tally)
-        elif blockage.index is None:
-            self._release_upstream(leg, blockage.cause)
-        else:
-            dtl = leg.stack[blockage.index]
-            tally = _one_hop_more(leg.tally)
-            crankback = Crankback(
-                dtl.level, blockage.node, blockage.link, tally, dtl.group, blockage.predicted
-            )
-            self._release_upstream(leg, blockage.cause, crankback)
+            blockage = higher
+        self._step(leg, LegInput.BLOCKED, blockage)
         return False
 
-    def _release_upstream(self, leg: Leg, cause: str, crankback: Crankback | None = None) -> None:
-        port, setup = leg.upstream, leg.setup
-        if isinstance(port, int):
-            del self._incoming[port, setup.leg]
-            self._neighbours.send(port, Release(setup.leg, setup.call, cause, False, crankback))
-        elif leg.token is None:
-            port.rejected(cause, leg.tally)
+    # What the actions share.
+
+    def _leaving_by(self, port: int, leg_id: int) -> Leg | None:
+        leg = self._outgoing.get(leg_id)
+        return leg if leg is not None and leg.port == port else None
+
+    def _time_out(self, leg: Leg) -> None:
+        self._step(leg, LegInput.TIMEOUT, causes.TIMEOUT)
+
+    def _list(self, leg: Leg) -> None:
+        self._by_call.setdefault(leg.setup.call, []).append(leg)
+
+    def _unlist(self, leg: Leg) -> None:
+        legs = self._by_call[leg.setup.call]
+        legs.remove(leg)
+        if not legs:
+            del self._by_call[leg.setup.call]
+
+    def _forget(self, leg: Leg) -> None:
+        if isinstance(leg.upstream, int):
+            del self._incoming[leg.upstream, leg.setup.leg]
+
+    def _send_forward(self, leg: Leg, cause: str) -> None:
+        if leg.port in self._neighbours.up:
+            self._neighbours.send(leg.port, Release(leg.id, leg.setup.call, cause, forward=True))
+
+    def _tell_upstream(self, leg: Leg, cause: str) -> None:
+        if isinstance(leg.upstream, int):
+            self._send_backward(leg, cause)
         else:
-            port.released(cause)
+            leg.upstream.released(cause)
+
+    def _send_backward(self, leg: Leg, cause: str, crankback: Crankback | None = None) -> None:
+        port, setup = leg.upstream, leg.setup
+        assert isinstance(port, int)
+        self._forget(leg)
+        self._neighbours.send(port, Release(setup.leg, setup.call, cause, False, crankback))
+
+    def _trim(self, leg: Leg, rate: int) -> None:
+        sent = leg.onward
+        assert sent is not None
+        buffer = buffer_needed(sent.burst, sent.token_rate, sent.c_sum, sent.d_sum, rate)
+        self._ledger.trim(leg.key, rate, buffer)
+        leg.setup = replace(leg.setup, rate=rate)
 
     def _free(self, leg: Leg) -> None:
-        if leg.token is not None and leg.setup.flow_port is not None:
-            self._context.emit(Unpinned(self._context.now, self._context.node, leg.key))
         del self._outgoing[leg.id]
-        leg.id = 0
+        self._unlist(leg)
+        self._timer.stop(leg)
         self._ledger.free(leg.key)
+
+    def _row(self, leg: Leg) -> dict[str, object]:
+        setup, onward = leg.setup, leg.state is not LegState.ANSWERED
+        return {
+            "call": setup.call,
+            "attempt": setup.attempt,
+            "source": setup.source,
+            "destination": setup.destination,
+            "state": "setting_up" if leg.state is LegState.SETTING_UP else "connected",
+            "in_port": leg.upstream if isinstance(leg.upstream, int) else None,
+            "port": leg.port if onward else None,
+            "rate": setup.rate,
+            "buffer": self._ledger.reservations[leg.key].buffer if onward else 0,
+            "flow_port": setup.flow_port,
+        }
+
+    def _unpin(self, leg: Leg) -> None:
+        if leg.setup.flow_port is not None:
+            self._context.emit(Unpinned(self._context.now, self._context.node, leg.key))
 
     def _pin(self, leg: Leg, flow_port: int) -> None:
         context, setup = self._context, leg.setup
@@ -289,7 +488,7 @@ class Signalling:
 
     def _report_release(self, leg: Leg, cause: str) -> None:
         """A source reports for itself, as only it knows whether another attempt follows."""
-        if leg.token is not None and isinstance(leg.upstream, int):
+        if isinstance(leg.upstream, int):
             context, setup = self._context, leg.setup
             context.emit(
                 CallReleased(context.now, context.node, setup.call, setup.attempt, leg.token, cause)

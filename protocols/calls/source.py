@@ -3,69 +3,142 @@
 from collections.abc import Callable
 
 from qosnet.protocols.calls import causes
+from qosnet.protocols.calls.commands import PlaceCall
+from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallReleased
 from qosnet.protocols.calls.leg import Leg
 from qosnet.protocols.calls.messages import Connect, Setup, Tally
+from qosnet.protocols.calls.pacing import Pacer
 from qosnet.protocols.calls.signalling import Signalling
-from qosnet.protocols.commands import PlaceCall
-from qosnet.protocols.config import MILLISECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.events import CallAccepted, CallRejected, CallReleased
+from qosnet.protocols.calls.states import CALL, CallInput, CallState
+from qosnet.protocols.core.config import MILLISECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.outcomes import CallOutcome
+from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.linkstate.router import Router
-from qosnet.protocols.records import LARGEST
 
-# How often a source that went by summaries doubles the rate after a bound was missed.
+# Under `crankback: plain`, how often a source that went by summaries doubles the rate.
 _RATE_RAISES = 3
+# How often a restoration that ran into another failure waits for the news of that one.
+_FURTHER_FAILURES = 3
 _LEAST_PAUSE = MILLISECOND
 
 
 class Call:
-    """Either connected, or on its way there. `ended` is called when it is neither."""
+    """Runs the table `states.CALL`. `moved` is told of each change of state."""
 
     def __init__(
         self,
         context: Context,
         router: Router,
         signalling: Signalling,
+        pacer: Pacer,
         order: PlaceCall,
-        ended: Callable[[str], object],
+        moved: Callable[[str, CallState], None],
     ) -> None:
         self._context = context
         self._router = router
         self._signalling = signalling
         self._order = order
-        self._ended = ended
+        self._pacer = pacer
+        self._moved = moved
         self._attempt = 0
         self._offered = 0
         self._ends: int | None = None
         self._leg: Leg
         self._timer = context.timers.new(self._time_up)
         self._raises = 0
+        self._failures_met = 0
         self._tally = Tally()
+        self._cause = ""  # of the latest rejection or break
         self.fixed_rate = order.fixed_rate
         self.least_rate = order.rate
-        self.connection: Connect | None = None
+        self._connection: Connect  # the latest
+        self._connected_attempt = 0
+        self.state = CallState.NULL
 
-    def next_attempt(self) -> None:
-        self._attempt += 1
-        self._offered = self._context.now
-        self._raises, self._tally, self.least_rate = 0, Tally(), self._order.rate
-        self._try()
+    def place(self) -> None:
+        self._step(CallInput.PLACE)
 
     def end(self) -> None:
-        """An attempt that is under way is let finish first, so that it has an outcome."""
-        self._ends = self._context.now
-        if self.connection:
-            self._release(causes.NORMAL)
+        self._step(CallInput.END)
 
     def check_turns(self) -> None:
-        if self.connection and self._router.prohibited:
-            path = self.connection.path
+        if self._router.prohibited and self.state is CallState.UP:
+            path = self._connection.path
             if not self._router.prohibited.isdisjoint(zip(path, path[1:], path[2:], strict=False)):
-                self._release(causes.TURN)
+                self._step(CallInput.BAD_TURN)
 
     def connected(self, connect: Connect, rate: int) -> None:
+        self._step(CallInput.CONNECTED, connect, rate)
+
+    def rejected(self, cause: str, tally: Tally) -> None:
+        context, timers = self._context, self._context.settings.timers
+        self._tally, self._cause = tally, cause
+        unsure = not self._router.settled and context.now < self._offered + timers.dead
+        if cause == causes.NORMAL:
+            self._step(CallInput.RELEASED, cause)
+        elif cause == causes.CONGESTION:
+            self._step(CallInput.CONGESTED, cause)
+        elif cause == causes.UNREACHABLE and unsure:
+            # The destination may only be out of sight while news of a change comes in.
+            self._step(CallInput.NO_ROUTE_YET)
+        elif cause == causes.LINK_DOWN and self._may_outwait_failure():
+            self._failures_met += 1
+            self._step(CallInput.NO_ROUTE_YET)
+        elif cause in (causes.DELAY, causes.BUFFER) and self._may_raise_rate():
+            self._step(CallInput.RATE_TOO_LOW)
+        else:
+            self._step(CallInput.REJECTED, cause)
+
+    def released(self, cause: str) -> None:
+        time_left = self._ends is None or self._context.now + self._pause < self._ends
+        broken = cause != causes.NORMAL and time_left
+        self._step(CallInput.BROKEN if broken else CallInput.RELEASED, cause)
+
+    def _time_up(self) -> None:
+        self._step(CallInput.TIMER)
+
+    def _go(self) -> None:
+        is_over = self._ends is not None and self._context.now >= self._ends
+        self._step(CallInput.TOO_LATE if is_over else CallInput.GO)
+
+    def _step(self, on: CallInput, *details: object) -> None:
+        action, self.state = CALL[self.state, on]
+        self._moved(self._order.call, self.state)
+        if action is not None:
+            getattr(self, action)(*details)
+
+    # The table's actions.
+
+    def _begin_attempt(self) -> None:
+        self._count_attempt()
+        self._send_setup()
+
+    def _send_setup(self) -> None:
+        order = self._order
+        setup = Setup(
+            leg=0,
+            call=order.call,
+            attempt=self._attempt,
+            source=self._context.node,
+            destination=order.destination,
+            rate=self.least_rate,
+            token_rate=order.rate,
+            stack=(),
+            tally=self._tally,
+            group=order.group,
+            burst=order.burst,
+            max_delay=order.max_delay,
+            max_hops=order.max_hops,
+            flow_port=order.flow_port,
+            serial=order.serial,
+        )
+        self._leg = Leg(setup, self, self._tally, [])
+        self._signalling.originate(self._leg)
+
+    def _accept(self, connect: Connect, rate: int) -> None:
         context, tally = self._context, connect.tally
-        self.connection = connect
+        self._connection, self._connected_attempt = connect, self._attempt
         context.emit(
             CallAccepted(
                 context.now,
@@ -83,110 +156,146 @@ class Call:
                 signalling_hops=tally.signalling_hops,
             )
         )
+        self._tell("accepted", None, connect)
         if self._ends is None and self._order.hold is not None:
             self._ends = context.now + self._order.hold
         if self._ends is not None:
             self._timer.set(max(self._ends, context.now))
         self.check_turns()
 
-    def rejected(self, cause: str, tally: Tally) -> None:
-        context, timers = self._context, self._context.settings.timers
-        self._tally = tally
-        unsure = not self._router.settled and context.now < self._offered + timers.dead
-        if cause == causes.UNREACHABLE and unsure:
-            # The destination may only be out of sight while news of a change comes in.
-            self._timer.set(context.now + self._pause)
-        elif cause in (causes.DELAY, causes.BUFFER) and self._may_raise_rate():
-            self._raises += 1
-            self.least_rate = min(2 * self._leg.rate_tried, LARGEST)
-            self._try()
-        else:
-            if self._raises and cause == causes.BANDWIDTH:
-                cause = causes.DELAY  # only the bound asked for so high a rate
-            context.emit(
-                CallRejected(
-                    context.now,
-                    context.node,
-                    call=self._order.call,
-                    attempt=self._attempt,
-                    offered=self._offered,
-                    cause=cause,
-                    crankbacks=tally.crankbacks,
-                    predicted_crankbacks=tally.predicted_crankbacks,
-                    signalling_hops=tally.signalling_hops,
-                )
-            )
-            self._ended(self._order.call)
+    def _wait(self) -> None:
+        self._timer.set(self._context.now + self._pause)
 
-    def released(self, cause: str) -> None:
-        context, connection = self._context, self.connection
-        assert connection is not None
-        self.connection = None
-        again = context.now + self._pause
-        restoring = cause != causes.NORMAL and (self._ends is None or again < self._ends)
+    def _join_queue(self) -> None:
+        self._pacer.join(self._order.destination, self._order.call, self._go)
+
+    def _wait_for_room(self, _cause: str) -> None:
+        self._timer.cancel()
+        self._pacer.hold_back(self._order.destination, self._context.now + self._pause)
+        self._join_queue()
+
+    def _try_again(self) -> None:
+        if self._ends is not None:
+            self._timer.set(self._ends)
+        if self._attempt == self._connected_attempt:
+            self._begin_attempt()
+        else:
+            self._send_setup()
+
+    def _run_out_of_time(self) -> None:
+        if self._attempt == self._connected_attempt:  # it spent its last moments in the queue
+            self._count_attempt()
+        self._give_up(self._cause)
+
+    def _raise_rate(self) -> None:
+        self._raises += 1
+        self.least_rate = min(2 * self._leg.rate_tried, LARGEST)
+        self._send_setup()
+
+    def _give_up(self, cause: str) -> None:
+        context, tally = self._context, self._tally
+        self._timer.cancel()
+        if self._raises and cause == causes.BANDWIDTH:
+            cause = causes.DELAY  # only the bound asked for so high a rate
         context.emit(
-            CallReleased(
+            CallRejected(
                 context.now,
                 context.node,
-                self._order.call,
-                self._attempt,
-                connection.token,
-                cause,
-                restoring,
+                call=self._order.call,
+                attempt=self._attempt,
+                offered=self._offered,
+                cause=cause,
+                crankbacks=tally.crankbacks,
+                predicted_crankbacks=tally.predicted_crankbacks,
+                signalling_hops=tally.signalling_hops,
             )
         )
-        if restoring:
-            self._timer.set(again)
-        else:
-            self._timer.cancel()
-            self._ended(self._order.call)
+        self._tell("rejected", cause, None)
+
+    def _end_after_attempt(self) -> None:
+        """The first attempt is let finish, so that every call is accepted or rejected."""
+        self._ends = self._context.now
+
+    def _hang_up(self) -> None:
+        self._signalling.release(self._leg, causes.NORMAL)
+        self._finish(causes.NORMAL)
+
+    def _cancel_setup(self) -> None:
+        self._signalling.release(self._leg, causes.NORMAL)
+        self._withdraw()
+
+    def _abandon_setup(self) -> None:
+        """The holding time ran out before the restoration had its answer."""
+        self._signalling.release(self._leg, causes.NORMAL)
+        self._give_up(self._cause)
+
+    def _withdraw(self, _cause: str = "") -> None:
+        self._pacer.leave(self._order.destination, self._order.call)
+        self._timer.cancel()
+        self._report_release(causes.NORMAL, restoring=False)
+
+    def _leave_route(self) -> None:
+        self._signalling.release(self._leg, causes.TURN)
+        self.released(causes.TURN)
+
+    def _restore(self, cause: str) -> None:
+        self._cause = cause
+        self._report_release(cause, restoring=True)
+        self._tell("released", cause, self._connection)
+        self._wait()
+
+    def _finish(self, cause: str) -> None:
+        self._report_release(cause, restoring=False)
+        self._tell("released", cause, self._connection)
+        self._timer.cancel()
+
+    # What the actions share.
+
+    def _count_attempt(self) -> None:
+        self._attempt += 1
+        self._offered, self._failures_met = self._context.now, 0
+        self._raises, self._tally, self.least_rate = 0, Tally(), self._order.rate
+
+    def _report_release(self, cause: str, restoring: bool) -> None:
+        context, call, token = self._context, self._order.call, self._connection.token
+        attempt = self._connected_attempt
+        context.emit(
+            CallReleased(context.now, context.node, call, attempt, token, cause, restoring)
+        )
+
+    def _tell(self, outcome: str, cause: str | None, route: Connect | None) -> None:
+        for watcher in self._context.call_watchers:
+            watcher(
+                CallOutcome(
+                    call=self._order.call,
+                    attempt=self._attempt,
+                    outcome=outcome,
+                    destination=self._order.destination,
+                    rate=self._order.rate,
+                    cause=cause,
+                    path=route.path if route else (),
+                    links=route.links if route else (),
+                )
+            )
 
     @property
     def _pause(self) -> int:
         return max(self._context.settings.timers.restore, _LEAST_PAUSE)
+
+    def _may_outwait_failure(self) -> bool:
+        """A crankback outruns the news, and the turns or summaries that would open a detour."""
+        return self.state is CallState.RECONNECTING and self._failures_met < _FURTHER_FAILURES
 
     def _may_raise_rate(self) -> bool:
         """With the whole network in view the rate was exact, and another would not help."""
         by_summaries = self._context.config.group or self._router.view(0).has_groups
         return bool(
             by_summaries
+            and self._context.settings.crankback == "plain"
             and not self.fixed_rate
             and self._leg.tally.signalling_hops > self._leg.setup.tally.signalling_hops
             and self._raises < min(_RATE_RAISES, self._context.settings.max_crankbacks)
         )
-
-    def _try(self) -> None:
-        order = self._order
-        setup = Setup(
-            leg=0,
-            call=order.call,
-            attempt=self._attempt,
-            source=self._context.node,
-            destination=order.destination,
-            rate=self.least_rate,
-            token_rate=order.rate,
-            stack=(),
-            tally=self._tally,
-            group=order.group,
-            burst=order.burst,
-            max_delay=order.max_delay,
-            max_hops=order.max_hops,
-            flow_port=order.flow_port,
-        )
-        self._leg = Leg(setup, self, self._tally, [])
-        self._signalling.forward(self._leg)
-
-    def _time_up(self) -> None:
-        if self.connection:
-            self._release(causes.NORMAL)
-        elif self._leg.token is None:
-            self._try()
-        else:
-            self.next_attempt()
-
-    def _release(self, cause: str) -> None:
-        self._signalling.release_downstream(self._leg, cause)
-        self.released(cause)
 
 
 class Calls:
@@ -196,29 +305,39 @@ class Calls:
         self._context = context
         self._router = router
         self._signalling = signalling
+        self._pacer = Pacer(context)
         self._calls: dict[str, Call] = {}
+        self._not_up: set[str] = set()
         router.turn_watchers.append(self._check_turns)
 
     @property
     def under_way(self) -> bool:
-        return any(call.connection is None for call in self._calls.values())
+        return bool(self._not_up)
 
     def place(self, order: PlaceCall) -> None:
         if order.call in self._calls:
             raise ValueError(f"call {order.call!r} is already in progress")
-        call = Call(self._context, self._router, self._signalling, order, self._calls.pop)
+        call = Call(self._context, self._router, self._signalling, self._pacer, order, self._moved)
         self._calls[order.call] = call
-        call.next_attempt()
+        call.place()
 
-    def release(self, name: str) -> None:
+    def release(self, name: str, serial: int) -> None:
         if name in self._calls:
             self._calls[name].end()
         else:
-            self._signalling.hang_up(name)
+            self._signalling.hang_up(name, serial)
 
     def release_all(self) -> None:
         for call in list(self._calls.values()):
             call.end()
+
+    def _moved(self, name: str, state: CallState) -> None:
+        if state is CallState.NULL:
+            del self._calls[name]
+        if state is CallState.NULL or state is CallState.UP:
+            self._not_up.discard(name)
+        else:
+            self._not_up.add(name)
 
     def _check_turns(self) -> None:
         for call in list(self._calls.values()):

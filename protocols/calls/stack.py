@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qosnet.protocols.calls.messages import DesignatedTransitList, Setup
+from qosnet.protocols.calls.findings import Findings
+from qosnet.protocols.calls.messages import DesignatedTransitList, Outlook, Setup
+from qosnet.protocols.core.wire import MalformedError
 from qosnet.protocols.routing.guaranteed import delay_bound
-from qosnet.protocols.wire import MalformedError
 
 Stack = Sequence[DesignatedTransitList]
 
@@ -20,6 +21,7 @@ class Blockage(Struct, frozen=True):
     index: int | None = None  # None: no DTL is left to change
     node: int = 0
     link: int = 0
+    findings: Findings | None = None
 
 
 def block_next_link(stack: Stack, cause: str, predicted: bool = False) -> Blockage:
@@ -50,6 +52,13 @@ def next_link(stack: Stack) -> int | None:
     return dtl.links[dtl.pointer] if dtl.pointer < len(dtl.links) else None
 
 
+def outlook(stack: Stack) -> Outlook:
+    """What lies beyond `next_link`."""
+    if stack and stack[-1].pointer < len(stack[-1].ahead):
+        return stack[-1].ahead[stack[-1].pointer]
+    return Outlook()
+
+
 def advance(stack: Stack, delay: int) -> tuple[DesignatedTransitList, ...]:
     """Cross the next link: charge it to the group being left, and pop each finished DTL."""
     index = _owner(stack)
@@ -67,6 +76,11 @@ def delay_so_far(setup: Setup) -> int:
     return delay_bound(setup.burst, setup.c_sum, setup.d_sum, setup.rate)
 
 
+def delay_left(setup: Setup) -> int | None:
+    """What the bound leaves for the hops to come. At the source, this is the top α."""
+    return None if setup.max_delay is None else setup.max_delay - delay_so_far(setup)
+
+
 def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
     """Refuse a stack that does not lead through this switch."""
     stack = setup.stack
@@ -74,6 +88,8 @@ def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
         raise MalformedError("a SETUP that has crossed no link")
     if setup.max_delay is not None and delay_so_far(setup) > setup.max_delay:
         raise MalformedError("a SETUP that has broken its bound")
+    if setup.least_rate > setup.rate or (setup.least_rate and setup.max_delay is None):
+        raise MalformedError("a SETUP whose rate cannot be trimmed as it asks")
     exits = False
     for depth, dtl in enumerate(stack, len(stack[0].group)):
         if depth > len(group) or dtl.group != group[:depth]:
@@ -82,7 +98,10 @@ def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
             raise MalformedError("a DTL whose nodes, links and pointer disagree")
         exits = dtl.pointer < len(dtl.links)
     low = stack[-1]
-    if len(low.group) == len(group):
+    if setup.by_table:
+        if len(stack) > 1 or low.nodes[low.pointer :] != (node,):
+            raise MalformedError("a SETUP by table whose DTL does not end here")
+    elif len(low.group) == len(group):
         if low.nodes[low.pointer] != node:
             raise MalformedError("a DTL that points at another switch")
         if next_link(stack) is None and setup.destination != node:

@@ -1,15 +1,29 @@
 """A switch's own advertisements: topology changes at once, load on a threshold and a hold-down."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 from msgspec.structs import replace
 
-from qosnet.protocols.context import Context
-from qosnet.protocols.ledger import Ledger
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.jitter import Jitter
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.records import LARGEST
+from qosnet.protocols.link.neighbours import Neighbours
+from qosnet.protocols.linkstate.election import switch_candidates
 from qosnet.protocols.linkstate.flooding import Flooding
-from qosnet.protocols.linkstate.messages import UNKNOWN, Advertisement, LinkState, Summary
-from qosnet.protocols.neighbours import Neighbours
-from qosnet.protocols.records import LARGEST
+from qosnet.protocols.linkstate.hold_down import HoldDown
+from qosnet.protocols.linkstate.messages import (
+    CONFIGURED,
+    UNKNOWN,
+    Advertisement,
+    Candidate,
+    LinkState,
+    Summary,
+)
+from qosnet.protocols.linkstate.spans import directions
+
+_without_load = attrgetter(*(name for name in LinkState.__struct_fields__ if name != "residual"))
 
 
 class Origination:
@@ -21,15 +35,17 @@ class Origination:
         self._neighbours = neighbours
         self._flooding = flooding
         self._intervals = context.settings.timers
+        self._candidates = switch_candidates(context.config)
         self._boot = 0
         self._started = False
         self._own: dict[int, Advertisement] = {}  # by depth
+        self._summaries: dict[int, Advertisement] = {}  # the latest drafts, published or not
         self._peers: dict[int, int] = {}  # port -> the logical node that its neighbour named
         self._residuals: dict[int, int] = {}  # as advertised
         self._buffer = context.config.buffer
-        self._next_load = 0
         self._topology_timer = context.timers.new(self._advertise_switch)
-        self._load_timer = context.timers.new(self._advertise_switch)
+        self.hold_down = HoldDown(context, "load", self._advertise_switch)
+        self._jitter = Jitter(context.config, "refresh")
         self._refresher = context.timers.new(self._refresh)
         ledger.watchers.append(self._load_changed)
 
@@ -39,7 +55,7 @@ class Origination:
 
     def start(self) -> None:
         self._boot = self._context.now
-        self._refresher.set(self._context.now + self._intervals.refresh)
+        self._schedule_refresh()
         self.ports_changed()
 
     def ports_changed(self) -> None:
@@ -56,8 +72,16 @@ class Origination:
         self._peers[port] = logical_node
         self.ports_changed()
 
-    def advertise_group(self, depth: int, links: tuple[LinkState, ...], summary: Summary) -> None:
-        self._offer(self._draft(depth, "group", links, summary))
+    def advertise_group(
+        self,
+        depth: int,
+        links: tuple[LinkState, ...],
+        summary: Summary,
+        candidates: tuple[Candidate, ...],
+    ) -> None:
+        draft = self._draft(depth, "group", links, summary)
+        self._summaries[depth] = replace(draft, candidates=candidates)
+        self._offer(self._summaries[depth])
 
     def withdraw_group(self, depth: int) -> None:
         """Take back a summary of ours, from this life or an earlier one, if there is any."""
@@ -65,6 +89,7 @@ class Origination:
         if held is not None and held.kind != "withdrawn":
             self._publish(self._draft(depth, "withdrawn", ()), topology=True)
         self._own.pop(depth, None)
+        self._summaries.pop(depth, None)
 
     def reclaim(self, depth: int) -> None:
         """Outrank whatever else has turned up under our name."""
@@ -80,10 +105,11 @@ class Origination:
             config.node, 0, 0, 0, kind, links, scope=config.group[:depth], summary=summary
         )
 
-    def _advertise_switch(self) -> None:
+    def _advertise_switch(self, refresh: bool = False) -> None:
         config = self._context.config
         self._started = True
         links = tuple(self._link_state(port) for port in sorted(self._neighbours.up))
+        links += tuple(self._access_link_state(port) for port in sorted(self._context.hosts))
         draft = replace(
             self._draft(len(config.group), "switch", links),
             name=config.name,
@@ -91,15 +117,18 @@ class Origination:
             d=config.d,
             buffer=self._ledger.free_buffer,
             turns=config.prohibited_turns,
+            candidates=self._candidates,
         )
         issued = self._offer(draft)
-        if issued is None:
+        if issued is None and not refresh:
             return
+        if issued is None:
+            self._publish(draft, topology=False)
+        elif issued.revision != issued.sequence:
+            self.hold_down.begin()
         self._residuals = {state.link: state.residual for state in links}
         self._buffer = draft.buffer
-        if issued.revision != issued.sequence:
-            self._next_load = self._context.now + self._intervals.advertise_hold_down
-        self._load_timer.cancel()
+        self.hold_down.cancel()
 
     def _link_state(self, port: int) -> LinkState:
         neighbour, config = self._neighbours.up[port], self._context.ports[port]
@@ -109,23 +138,41 @@ class Origination:
             border=self._context.node,
             peer=neighbour.node if in_scope else self._peers.get(port, UNKNOWN),
             depth=neighbour.depth,
-            capacity=config.capacity,
-            residual=self._ledger.visible_residual(port),
-            delay=config.delay,
+            residual=self._ledger.lasting_residual(port),
+            **{name: getattr(config, name) for name in CONFIGURED},
+        )
+
+    def _access_link_state(self, port: int) -> LinkState:
+        host, config = self._context.hosts[port], self._context.ports[port]
+        return LinkState(
+            link=port,
+            border=self._context.node,
+            peer=host.node,
+            depth=len(self._context.config.group),
+            residual=self._ledger.lasting_residual(port),
+            host=host.name,
+            ips=host.ips,
+            **{name: getattr(config, name) for name in CONFIGURED},
         )
 
     def _load_changed(self, port: int) -> None:
-        if self._load_timer.due is not None or port not in self._residuals:
+        if self.hold_down.asked or not self._started:
             return
         context, ledger = self._context, self._ledger
-        residual, capacity = ledger.visible_residual(port), context.ports[port].capacity
-        if self._significant(self._residuals[port], residual, capacity) or self._significant(
+        residual, capacity = ledger.lasting_residual(port), context.ports[port].capacity
+        advertised = self._residuals.get(port, residual)
+        if self._significant(advertised, residual, capacity) or self._significant(
             self._buffer, ledger.free_buffer, context.config.buffer
         ):
-            self._load_timer.set(max(context.now, self._next_load))
+            self.hold_down.ask()
 
     def _significant(self, advertised: int, actual: int, whole: int | None) -> bool:
-        """A return to idle always counts, or an empty network would look loaded for ever."""
+        """A return to idle always counts, or an empty network would look loaded for ever.
+
+        Where the idle value, `whole`, is unknown, any rise may be that return.
+        """
+        if whole is None and actual > advertised:
+            return True
         change = abs(actual - advertised)
         return change > 0 and (
             change >= self._intervals.advertise_change * advertised or actual == whole
@@ -147,9 +194,10 @@ class Origination:
         for state in ad.links:
             yield state.residual, state.capacity
         if ad.summary:
-            for row in (*ad.summary.mesh, (ad.summary.average,)):
-                for crossing in row:
-                    yield crossing.width, None
+            yield ad.summary.average.width, None
+            for span in ad.summary.spans:
+                for way in directions(span):
+                    yield way.width, way.capacity
 
     def _publish(self, draft: Advertisement, topology: bool) -> Advertisement:
         depth = len(draft.scope)
@@ -166,15 +214,16 @@ class Origination:
         return ad
 
     def _refresh(self) -> None:
-        self._refresher.set(self._context.now + self._intervals.refresh)
-        for own in list(self._own.values()):
-            self._publish(own, topology=False)
+        self._schedule_refresh()
+        if self._started:
+            self._advertise_switch(refresh=True)
+        for draft in list(self._summaries.values()):
+            self._publish(draft, topology=False)
+
+    def _schedule_refresh(self) -> None:
+        self._refresher.set(self._context.now + self._jitter(self._intervals.refresh))
 
 
 def _topology_of(ad: Advertisement) -> object:
     """All that an advertisement says apart from load."""
-    links = [(s.link, s.border, s.peer, s.depth, s.capacity, s.delay) for s in ad.links]
-    if ad.summary is None:
-        return links
-    rows = (*ad.summary.mesh, (ad.summary.average, ad.summary.least))
-    return links, ad.summary.members, [(x.delay, x.c, x.hops) for row in rows for x in row]
+    return list(map(_without_load, ad.links)), ad.summary and ad.summary.shape, ad.candidates

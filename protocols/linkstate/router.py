@@ -1,25 +1,30 @@
 """Link-state routing in one switch: from advertisements to views, leaders and tables."""
 
 from collections.abc import Callable, Generator
+from functools import partial
+from itertools import pairwise
 
 from msgspec.structs import asdict
 
-from qosnet.protocols.config import MILLISECOND
-from qosnet.protocols.context import Context
-from qosnet.protocols.events import TablesChanged
-from qosnet.protocols.hierarchy.leadership import Leadership
-from qosnet.protocols.ledger import Ledger
+from qosnet.protocols.core.config import MILLISECOND
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.jitter import Jitter
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.members import union
+from qosnet.protocols.core.tables import Table, Tables
+from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.flooding import Flooding
-from qosnet.protocols.linkstate.forwarding import build_table
-from qosnet.protocols.linkstate.messages import UNKNOWN, Lineage
+from qosnet.protocols.linkstate.forwarding import Forwarder
+from qosnet.protocols.linkstate.host_addresses import known_ips
+from qosnet.protocols.linkstate.lapses import Lapses
+from qosnet.protocols.linkstate.leadership import Leadership
+from qosnet.protocols.linkstate.messages import UNKNOWN, Advertisement, Lineage
 from qosnet.protocols.linkstate.origination import Origination
 from qosnet.protocols.linkstate.view import View
-from qosnet.protocols.neighbours import Neighbours
 from qosnet.protocols.routing.graph import Arc, Turn
-from qosnet.protocols.routing.tables import follow, refine_table
+from qosnet.protocols.routing.hop_by_hop import compute_table, follow, refine_table
 from qosnet.protocols.routing.turns import prohibited_turns
 from qosnet.protocols.routing.weights import PATH_WEIGHTS, PathWeight
-from qosnet.protocols.tables import Table, Tables
 
 # A slow table search waits until recovery is over, and then leaves gaps for other work.
 _REFINE_AFTER = 100 * MILLISECOND
@@ -34,7 +39,7 @@ class Router:
         self._ledger = ledger
         self._neighbours = neighbours
         self._premium = premium
-        self._best_effort = PATH_WEIGHTS["sp"]()
+        self._best_effort = PATH_WEIGHTS[context.settings.best_effort]()
         self._depth = len(context.config.group)
         self.flooding = Flooding(context, neighbours, self._changed)
         self._origination = Origination(context, ledger, neighbours, self.flooding)
@@ -45,24 +50,29 @@ class Router:
         self._incomplete: set[int] = set()
         self._new_load: list[set[int]] = [set() for _ in self._views]  # origins
         self._missing: set[int] = set()
+        self._lapses = Lapses(context)
         self._next_computation = 0
+        self._jitter = Jitter(context.config, "tables")
         self._waiting_since = -1  # when an awaited advertisement last came
         self._computer = context.timers.new(self._compute)
+        self._alone = True  # our group is the whole network
+        self._forwarder: Forwarder | None = None  # it is large, so it is kept only for `segment`
         self._refinement: Generator[None, None, Table] | None = None
         self._refiner = context.timers.new(self._refine)
 
         self.tables = Tables(Table(), Table())
         self.prohibited: frozenset[Turn] = frozenset()
+        self.topology_watchers: list[Callable[[], None]] = []
         self.turn_watchers: list[Callable[[], None]] = []
-        self.activity = 0
 
     @property
     def busy(self) -> bool:
         return (
             self._computer.due is not None
-            or bool(self._neighbours.with_news)
             or self._origination.pending
+            or self.leadership.busy
             or self._refinement is not None
+            or bool(self._lapses)
         )
 
     @property
@@ -74,18 +84,36 @@ class Router:
         self._origination.start()
 
     def neighbour_up(self, port: int) -> None:
-        self.activity += 1
+        self._context.activity += 1
         self.flooding.neighbour_up(port)
         self.leadership.introduce(port)
         self._origination.ports_changed()
 
     def neighbour_down(self, port: int) -> None:
-        self.activity += 1
+        self._context.activity += 1
         self._origination.neighbour_down(port)
 
+    def hosts_changed(self) -> None:
+        self._context.activity += 1
+        self._origination.ports_changed()
+
     def receive_lineage(self, port: int, lineage: Lineage) -> None:
-        self.activity += 1
+        self._context.activity += 1
         self._origination.learn_peer(port, lineage.logical_node)
+
+    def end_hold_down(self) -> None:
+        self._origination.hold_down.end_for_good()
+        self.leadership.hold_down.end_for_good()
+
+    def in_use(self) -> list[Advertisement]:
+        """The advertisements that routes are chosen by."""
+        return [
+            ad for depth in range(self._depth + 1) for ad in self.view(depth).advertisers.values()
+        ]
+
+    def in_use_digest(self) -> int:
+        """Equal at two switches that go by the same advertisements."""
+        return hash(frozenset((len(a.scope), a.origin, a.boot, a.sequence) for a in self.in_use()))
 
     def view(self, depth: int) -> View:
         """A scope with the latest load, which is applied only when someone looks."""
@@ -97,32 +125,20 @@ class Router:
             self._new_load[depth].clear()
         if depth == self._depth and view.nodes:
             # A switch need not wait for its own advertisement.
-            own = {port: self._ledger.visible_residual(port) for port in self._neighbours.up}
+            ports = (*self._neighbours.up, *self._context.hosts)
+            own = {port: self._ledger.visible_residual(port) for port in ports}
             view.set_load(view.me, own, self._ledger.free_buffer)
         return view
 
     def segment(self, destination: int) -> list[Arc] | None:
-        """The best-effort route as far as this switch sees: at most to the link out of its group.
-
-        The head of a link to another group is that group's logical node, not a switch.
-        """
-        own, weight = self._views[-1], self._best_effort
-        tail: list[Arc] = []
-        for view in self._views:
-            holder = view.holder(destination)
-            if holder is None or holder == view.me or own.holder(destination) == destination:
-                continue
-            arcs = follow(view.graph, view.me, holder, weight)
-            if not arcs:
-                return None
-            # Aim for the border first: the rest is found from there.
-            tail, destination = arcs[:1], view.borders[arcs[0].link, view.me]
+        """The best-effort route as far as this switch sees: at most to the link out."""
+        own = self._views[-1]
+        if not self._alone:
+            self._forwarder = self._forwarder or self._new_forwarder()
+            return self._forwarder.segment(destination, self._best_effort)
         if destination == own.me:
-            return tail
-        if destination not in own.nodes:
-            return None
-        arcs = follow(own.graph, own.me, destination, weight)
-        return None if arcs is None else arcs + tail
+            return []
+        return follow(own.graph, own.me, destination, self._best_effort)
 
     def _changed(self, depth: int, origin: int, topology: bool) -> None:
         context = self._context
@@ -132,20 +148,27 @@ class Router:
             self._new_load[depth].add(origin)
             self.leadership.load_changed(depth)
             return
-        self.activity += 1
+        self._context.activity += 1
         self._outdated.add(depth)
+        if ad := self.flooding.database[depth].get(origin):
+            self._lapses.end(ad)
+        elif ad := self._views[depth].nodes.get(origin):
+            self._lapses.begin(ad)
         awaited = False
         if depth == self._depth:
             database = self.flooding.database[depth]
             awaited = origin in self._missing
             self._missing.discard(origin)
             for state in database[origin].links if origin in database else ():
-                if state.peer not in database and state.depth == depth and state.peer >= 0:
+                is_switch = state.depth == depth and state.peer >= 0 and not state.host
+                if is_switch and state.peer not in database:
                     self._missing.add(state.peer)
         if not self._missing:
             self._waiting_since = -1
             # Not at once: the news should leave before the computation begins.
-            self._computer.set_by(max(context.now + 1 + context.strain, self._next_computation))
+            self._computer.set_by(
+                max(context.now + 1 + context.machine_lag, self._next_computation)
+            )
             return
         # Tables from half a database would be thrown away, so wait while it fills.
         if self._waiting_since == context.now:
@@ -156,8 +179,8 @@ class Router:
 
     def _compute(self) -> None:
         context = self._context
-        self.activity += 1
-        self._next_computation = context.now + context.settings.timers.table_hold_down
+        self._context.activity += 1
+        self._next_computation = context.now + self._jitter(context.settings.timers.table_hold_down)
         reshaped = False
         for depth in range(self._depth, -1, -1):
             if depth not in self._outdated:
@@ -165,6 +188,8 @@ class Router:
             self._outdated.discard(depth)
             view = View(depth, self.leadership.logical_node(depth), self.flooding.database[depth])
             (self._incomplete.discard if view.complete else self._incomplete.add)(depth)
+            if view.complete:
+                self._lapses.forget(depth)
             if depth == self._depth:
                 self._missing = view.missing
             elif not view.complete and view.nodes.keys() != self._views[depth].nodes.keys():
@@ -180,25 +205,39 @@ class Router:
             self._views[depth] = view
             if view.complete and self.leadership.elect(view) and depth:
                 self._outdated.add(depth - 1)
+        self._note_lists()
+        self.leadership.notice_splits()
         if not self._outdated:
             self._computer.cancel()
         if reshaped:
             self._build_tables()
+            for watcher in self.topology_watchers:
+                watcher()
+
+    def _note_lists(self) -> None:
+        for above, view in pairwise(self._views):
+            others = (members for node, members in above.listed.items() if node != above.me)
+            view.elsewhere = union((above.elsewhere, *others))
 
     def _build_tables(self) -> None:
         own = self._views[-1]
-        best_effort = build_table(self._views, self._best_effort)
+        alone = not own.has_groups and all(len(above.nodes) < 2 for above in self._views[:-1])
+        self._alone, self._forwarder = alone, None
+        table = partial(compute_table, own.graph) if alone else self._new_forwarder().table
+        best_effort = table(own.me, self._best_effort)
         same = type(self._premium) is type(self._best_effort)
-        self._set_tables(
-            best_effort if same else build_table(self._views, self._premium), best_effort
-        )
-        self._refinement = refine_table(own.graph, own.me, self._premium) if own.nodes else None
+        self._set_tables(best_effort if same else table(own.me, self._premium), best_effort)
+        # Among groups no switch knows what others send over its links, so none can balance them.
+        self._refinement = refine_table(own.graph, own.me, self._premium) if alone else None
         if self._refinement is not None:
             self._refiner.set(self._context.now + _REFINE_AFTER)
         if own.graph.prohibited != self.prohibited:
             self.prohibited = own.graph.prohibited
             for watcher in self.turn_watchers:
                 watcher()
+
+    def _new_forwarder(self) -> Forwarder:
+        return Forwarder(self._views, self._context.config.directory)
 
     def _refine(self) -> None:
         if self._refinement is None:
@@ -207,18 +246,14 @@ class Router:
             next(self._refinement)
         except StopIteration as done:
             self._refinement = None
-            self.activity += 1
-            premium = build_table(self._views, self._premium, done.value)
-            self._set_tables(premium, self.tables.best_effort)
+            self._context.activity += 1
+            self._set_tables(done.value, self.tables.best_effort)
         else:
             self._refiner.set(self._context.now + _REFINE_GAP)
 
     def _set_tables(self, premium: Table, best_effort: Table) -> None:
-        tables, context = Tables(premium, best_effort), self._context
-        if tables != self.tables:
-            self.tables = tables
-            entries = len(best_effort.nodes) + len(best_effort.groups)
-            context.emit(TablesChanged(context.now, context.node, entries))
+        self.tables = Tables(premium, best_effort, known_ips(self._views))
+        self._context.forwarding.compute(self.tables)
 
     def describe(self) -> list[dict[str, object]]:
         return [

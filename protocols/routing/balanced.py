@@ -16,14 +16,14 @@ from itertools import cycle, islice
 from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.lightest import Tree, wn_dijkstra
 from qosnet.protocols.routing.saturation import flows_in
-from qosnet.protocols.routing.turnnet import Space
+from qosnet.protocols.routing.turnnet import StateGraph
 from qosnet.protocols.routing.weights import Balanced
 
 BUDGET = 6_000_000  # steps; one is about the work of looking at one arc
 SLICE = 5_000  # steps between yields
 DOUBLINGS = 5
 MAX_SWEEPS = 6  # for each power
-_SETUP_STEPS = 4  # for each step of the space and each destination
+_SETUP_STEPS = 4  # for each step of the state graph and each destination
 _WORTHWHILE = 1 - 1e-9  # a smaller gain may be rounding
 
 
@@ -36,7 +36,7 @@ class Balance:
 
 def affordable(graph: Graph) -> bool:
     """Whether the budget covers the starting routes, with as much again left to improve them."""
-    return 2 * len(graph.nodes) * _tree_cost(graph.derived(Space)) <= BUDGET
+    return 2 * len(graph.nodes) * _tree_cost(graph.derived(StateGraph)) <= BUDGET
 
 
 def balance(graph: Graph) -> Generator[None, None, dict[int, Tree]]:
@@ -47,8 +47,8 @@ def balance(graph: Graph) -> Generator[None, None, dict[int, Tree]]:
     return outcome.trees
 
 
-def _tree_cost(space: Space) -> int:
-    return _SETUP_STEPS * sum(map(len, space.steps))
+def _tree_cost(state_graph: StateGraph) -> int:
+    return _SETUP_STEPS * sum(map(len, state_graph.steps))
 
 
 class _Routes:
@@ -64,10 +64,11 @@ class _Routes:
 class _Search:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self.space = graph.derived(Space)
+        self.state_graph = graph.derived(StateGraph)
         self.number = {id(arc): number for number, arc in enumerate(graph.arcs)}
         self.choices = [
-            [(after, self.number[id(arc)]) for after, arc in steps] for steps in self.space.steps
+            [(after, self.number[id(arc)]) for after, arc in steps]
+            for steps in self.state_graph.steps
         ]
         self.routes: dict[int, _Routes] = {}
         self.destinations = cycle(graph.nodes)  # a sweep that is cut short starves none of them
@@ -103,9 +104,9 @@ class _Search:
         return trees
 
     def _start(self) -> Generator[None, None, None]:
-        cost = _tree_cost(self.space)
+        cost = _tree_cost(self.state_graph)
         for destination in self.graph.nodes:
-            tree = wn_dijkstra(self.space, destination, Balanced())
+            tree = wn_dijkstra(self.state_graph, destination, Balanced())
             routes = self.routes[destination] = _Routes(tree, self.number, len(self.graph.nodes))
             for arc, flows in zip(routes.arc, routes.flows, strict=True):
                 if flows:
@@ -170,7 +171,7 @@ class _Search:
                     break
                 at, arc = after[at], arc_of[at]
             # Rejoining at `state` itself would be a loop, and saves nothing.
-            arrived = self.space.node_at[at] == destination
+            arrived = self.state_graph.node_at[at] == destination
             gain = (saved if arrived else saved_before.get(at, 0.0)) - added
             if gain > best_gain:
                 best, best_gain = choice, gain

@@ -7,7 +7,7 @@ from math import inf
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.guaranteed import BIT_NS, Request
 from qosnet.protocols.routing.search import Trail, explore
-from qosnet.protocols.routing.turnnet import Space
+from qosnet.protocols.routing.turnnet import StateGraph
 
 MOST_ROUTES = 100_000  # planes × nodes kept for one source, which bounds the memory
 
@@ -29,7 +29,7 @@ class Plane:
 
         self.routes: dict[int, tuple[int, Trail]] = {}  # with their lag, by destination
         self.horizon: float = 0
-        self._search = explore(graph.derived(Space), source, add_lag)
+        self._search = explore(graph.derived(StateGraph), source, add_lag)
 
     def search_on(self, destination: int, most_lag: int) -> None:
         """Until the destination is found, or is known to lie beyond `most_lag`."""
@@ -99,6 +99,6 @@ def _widths_from(graph: Graph, source: int) -> dict[int, int]:
         return max(narrowness, -arc.residual)
 
     widths: dict[int, int] = {}
-    for node, narrowness, _ in explore(graph.derived(Space), source, narrow, -inf):
+    for node, narrowness, _ in explore(graph.derived(StateGraph), source, narrow, -inf):
         widths.setdefault(node, -narrowness)
     return widths

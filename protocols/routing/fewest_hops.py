@@ -1,19 +1,19 @@
 """The widest of the shortest routes that have room: the hot path of calls for bandwidth."""
 
 from qosnet.protocols.routing.graph import Arc, Graph
-from qosnet.protocols.routing.turnnet import Space
+from qosnet.protocols.routing.turnnet import StateGraph
 
 
 def widest_shortest(graph: Graph, source: int, destination: int, rate: int) -> list[Arc] | None:
     """Of the routes with `rate` free and the fewest hops, the one with the most free."""
     if source not in graph.nodes or destination not in graph.nodes:
         return None
-    space = graph.derived(Space)
+    state_graph = graph.derived(StateGraph)
     # Mostly one of the empty network's shortest routes has room, and only those are looked at.
-    route = _widest_along(space, _empty_depths(graph, source), source, destination, rate)
+    route = _widest_along(state_graph, _empty_depths(graph, source), source, destination, rate)
     if route is None:
-        depths = _depths(space, source, rate, destination)
-        route = _widest_along(space, depths, source, destination, rate)
+        depths = _depths(state_graph, source, rate, destination)
+        route = _widest_along(state_graph, depths, source, destination, rate)
     return route
 
 
@@ -22,14 +22,16 @@ def connected(graph: Graph, source: int, destination: int) -> bool:
     if source not in graph.nodes or destination not in graph.nodes:
         return False
     depths = _empty_depths(graph, source)
-    return any(depths[state] >= 0 for state in graph.derived(Space).states_at(destination))
+    return any(depths[state] >= 0 for state in graph.derived(StateGraph).states_at(destination))
 
 
 def hop_counts(graph: Graph, source: int) -> dict[int, int]:
     """The fewest hops to each node that any route reaches, however full."""
-    space = graph.derived(Space)
+    state_graph = graph.derived(StateGraph)
     counts: dict[int, int] = {}
-    for node, depth in zip(space.node_at, _depths(space, source, None, None), strict=True):
+    for node, depth in zip(
+        state_graph.node_at, _depths(state_graph, source, None, None), strict=True
+    ):
         if depth >= 0:
             counts[node] = min(depth, counts.get(node, depth))
     return counts
@@ -42,20 +44,22 @@ def _depths_by_source(graph: Graph) -> dict[int, list[int]]:
 def _empty_depths(graph: Graph, source: int) -> list[int]:
     known = graph.derived(_depths_by_source)
     if source not in known:
-        known[source] = _depths(graph.derived(Space), source, None, None)
+        known[source] = _depths(graph.derived(StateGraph), source, None, None)
     return known[source]
 
 
-def _depths(space: Space, source: int, rate: int | None, stop_at: int | None) -> list[int]:
+def _depths(
+    state_graph: StateGraph, source: int, rate: int | None, stop_at: int | None
+) -> list[int]:
     """Hops to each state over arcs with `rate` free; -1 where the search did not get."""
-    depths = [-1] * len(space.steps)
-    queue = [space.start[source]]
+    depths = [-1] * len(state_graph.steps)
+    queue = [state_graph.start[source]]
     depths[queue[0]] = 0
     for state in queue:
-        if space.node_at[state] == stop_at:
+        if state_graph.node_at[state] == stop_at:
             break
         depth = depths[state] + 1
-        for after, arc in space.steps[state]:
+        for after, arc in state_graph.steps[state]:
             if depths[after] < 0 and (rate is None or arc.residual >= rate):
                 depths[after] = depth
                 queue.append(after)
@@ -63,17 +67,17 @@ def _depths(space: Space, source: int, rate: int | None, stop_at: int | None) ->
 
 
 def _widest_along(
-    space: Space, depths: list[int], source: int, destination: int, rate: int
+    state_graph: StateGraph, depths: list[int], source: int, destination: int, rate: int
 ) -> list[Arc] | None:
     """The widest route that goes one deeper at each hop, if it has `rate` free."""
-    ends = [state for state in space.states_at(destination) if depths[state] >= 0]
+    ends = [state for state in state_graph.states_at(destination) if depths[state] >= 0]
     if not ends:
         return None
     length = min([depths[state] for state in ends])
     # Backwards, how wide the rest of the way is from each state...
     layer: dict[int, float] = {state: float("inf") for state in ends if depths[state] == length}
     layers = []
-    steps_back = space.steps_back
+    steps_back = state_graph.steps_back
     for depth in range(length - 1, -1, -1):
         layers.append(layer)
         earlier: dict[int, float] = {}
@@ -87,11 +91,11 @@ def _widest_along(
             return None
         layer = earlier
     # ...then forwards, the first step each time that keeps the whole width.
-    state = space.start[source]
+    state = state_graph.start[source]
     width = layer[state]
     route = []
     for layer in reversed(layers):
-        for after, arc in space.steps[state]:
+        for after, arc in state_graph.steps[state]:
             if after in layer and layer[after] >= width and arc.residual >= width:
                 route.append(arc)
                 state = after

@@ -1,6 +1,6 @@
 """The network as a route computation sees it: one switch's view, or a whole topology offline."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ _Derived = TypeVar("_Derived")
 
 
 class Arc(Struct, order=True, gc=False):
-    """One direction of a link. Rates are in bit/s and the delay in ns."""
+    """One direction of a link. Rates are in bit/s and the delay in ns. `weight` is the IGP's."""
 
     link: int
     tail: int
@@ -20,6 +20,10 @@ class Arc(Struct, order=True, gc=False):
     capacity: int
     delay: int
     residual: int
+    weight: int = 1
+
+
+ARC_FIGURES = Arc.__struct_fields__[3:]  # all but where it runs
 
 
 class Scheduler(Struct, frozen=True, gc=False):
@@ -35,7 +39,8 @@ class Graph:
 
     It keeps the arcs that it is given, less those that no route could use: loops, arcs with no
     capacity and arcs to or from an unknown node. `nodes` is in order of id, and each list in
-    `out` in order of head, then link. That order breaks every tie.
+    `out` in order of head, then link. That order breaks every tie. `names` has each node's name;
+    a node that stands for a peer group has the group's path.
     """
 
     def __init__(
@@ -43,7 +48,9 @@ class Graph:
         nodes: dict[int, Scheduler],
         arcs: Iterable[Arc],
         prohibited: frozenset[Turn] = frozenset(),
+        names: Mapping[int, str] | None = None,
     ) -> None:
+        self.names: Mapping[int, str] = names or {}
         self.nodes = {node: nodes[node] for node in sorted(nodes)}
         self.arcs = [
             arc
@@ -80,7 +87,7 @@ class Graph:
     def without(self, arcs: Collection[tuple[int, int]]) -> "Graph":
         """An independent copy that lacks these (link, tail) arcs."""
         kept = [replace(arc) for arc in self.arcs if (arc.link, arc.tail) not in arcs]
-        graph = Graph(self.nodes, kept, self.prohibited)
+        graph = Graph(self.nodes, kept, self.prohibited, self.names)
         graph.cut_from = self.cut_from or self
         return graph
 
@@ -89,7 +96,7 @@ class Graph:
         prohibited = self.prohibited.union(turns)
         if len(prohibited) == len(self.prohibited):
             return self
-        return Graph(self.nodes, [replace(arc) for arc in self.arcs], prohibited)
+        return Graph(self.nodes, [replace(arc) for arc in self.arcs], prohibited, self.names)
 
     def derived(self, build: Callable[["Graph"], _Derived]) -> _Derived:
         """What `build` makes of this graph: built on first use, and kept with the graph."""

@@ -11,7 +11,7 @@ from math import inf
 from typing import Any
 
 from qosnet.protocols.routing import weights
-from qosnet.protocols.routing.turnnet import Space, Step
+from qosnet.protocols.routing.turnnet import StateGraph, Step
 from qosnet.protocols.routing.weights import INVERSE, PathWeight
 
 # weight × (number of first steps) + first step, so that one comparison also breaks the tie
@@ -19,16 +19,16 @@ Labels = dict[int, int]
 Tree = list[Step | None]  # each state's step towards one destination
 
 
-def wn_dijkstra(space: Space, destination: int, weight: PathWeight) -> Tree:
+def wn_dijkstra(state_graph: StateGraph, destination: int, weight: PathWeight) -> Tree:
     """Every state's next step on its lightest path to the destination.
 
     A step always leads to a state that was settled earlier, so no weight can make a loop.
     """
-    tree: Tree = [None] * len(space.steps)
+    tree: Tree = [None] * len(state_graph.steps)
     settled = [False] * len(tree)
     best: list[Any] = [None] * len(tree)
     heap: list[tuple[Any, int]] = []
-    prepend, steps_back = weight.prepend, space.steps_back
+    prepend, steps_back = weight.prepend, state_graph.steps_back
 
     def relax(state: int, onward: Any) -> None:
         for before, arc in steps_back[state]:
@@ -41,16 +41,19 @@ def wn_dijkstra(space: Space, destination: int, weight: PathWeight) -> Tree:
             elif total == best[before] and (state, arc) < rival:
                 tree[before] = (state, arc)
 
-    ends = space.states_at(destination)
+    ends = state_graph.states_at(destination)
     for state in ends:
         settled[state] = True
-    for state in ends:
-        relax(state, weight.empty)
-    while heap:
-        total, state = heappop(heap)
-        if not settled[state]:
-            settled[state] = True
-            relax(state, total)
+    try:
+        for state in ends:
+            relax(state, weight.empty)
+        while heap:
+            total, state = heappop(heap)
+            if not settled[state]:
+                settled[state] = True
+                relax(state, total)
+    except Exception as error:
+        weight._blame(error)
     return tree
 
 
@@ -69,6 +72,23 @@ def _shortest(steps: list[list[Step]], origin: int) -> Labels:
             if after not in labels:
                 labels[after] = label
                 queue.append(after)
+    return labels
+
+
+def _least_weight(steps: list[list[Step]], origin: int) -> Labels:
+    """Dijkstra's algorithm."""
+    fan = len(steps[origin])
+    labels = {origin: 0}
+    heap = sorted(
+        (arc.weight * fan + first, state) for first, (state, arc) in enumerate(steps[origin])
+    )
+    while heap:
+        label, state = heappop(heap)
+        if state not in labels:
+            labels[state] = label
+            for after, arc in steps[state]:
+                if after not in labels:
+                    heappush(heap, (label + arc.weight * fan, after))
     return labels
 
 
@@ -142,6 +162,7 @@ def _enhanced_bandwidth_inversion(steps: list[list[Step]], origin: int) -> Label
 # By exact type: a subclass may weigh differently.
 SHORTCUTS: dict[type[PathWeight], Callable[[list[list[Step]], int], Labels]] = {
     weights.Shortest: _shortest,
+    weights.LeastWeight: _least_weight,
     weights.WidestShortest: _widest_shortest,
     weights.BandwidthInversion: _bandwidth_inversion,
     weights.EnhancedBandwidthInversion: _enhanced_bandwidth_inversion,

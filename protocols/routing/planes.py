@@ -14,7 +14,7 @@ from qosnet.protocols.routing.candidates import Candidates
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.guaranteed import BIT_NS, Request, buffer_for_lag, overdrawn
 from qosnet.protocols.routing.search import Extend, Used, best_route, explore, first_to
-from qosnet.protocols.routing.turnnet import Space
+from qosnet.protocols.routing.turnnet import StateGraph
 
 REVISIT_BUDGET = 20_000  # partial routes tried in a plane, once a revisited switch has overflowed
 _MISSES_BETWEEN_CHECKS = 16
@@ -158,7 +158,7 @@ def _mind_revisits(
     while route and (overflowing := _overflowing(graph, request, service_rate, route)):
         watched += overflowing
         unused = (0,) * (1 + len(watched))
-        routes = explore(graph.derived(Space), request.source, add_lag, 0, spend, unused)
+        routes = explore(graph.derived(StateGraph), request.source, add_lag, 0, spend, unused)
         affordable = (found for _, found in zip(budget, routes, strict=False))
         route = first_to(request.destination, affordable)
     return route

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from qosnet.protocols.routing.fewest_hops import connected, widest_shortest
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.guaranteed import Request, allocate
+from qosnet.protocols.routing.hop_by_hop import follow
 from qosnet.protocols.routing.planes import quickest, select
 from qosnet.protocols.routing.search import best_route
-from qosnet.protocols.routing.tables import follow
 from qosnet.protocols.routing.turnnet import permits
 from qosnet.protocols.routing.weights import PathWeight
 

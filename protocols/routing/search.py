@@ -6,7 +6,7 @@ from operator import le
 from typing import Any
 
 from qosnet.protocols.routing.graph import Arc, Graph
-from qosnet.protocols.routing.turnnet import Space, Step
+from qosnet.protocols.routing.turnnet import StateGraph, Step
 
 Trail = tuple[Step, ...]
 Used = tuple[int, ...]
@@ -17,7 +17,7 @@ Spend = Callable[[Used, Any, Arc], Used | None]
 
 
 def explore(
-    space: Space,
+    state_graph: StateGraph,
     source: int,
     extend: Extend,
     empty: Any = 0,
@@ -29,10 +29,12 @@ def explore(
     This is Dijkstra's algorithm, so each state is reached once. With `spend`, a dearer route
     reaches it again if it has used less of something than each route before it.
     """
-    steps, node_at = space.steps, space.node_at
+    steps, node_at = state_graph.steps, state_graph.node_at
     reached: list[list[Used]] = [[] for _ in steps] if spend else []
     closed = [False] * len(steps)
-    heap: list[tuple[Any, int, Trail, int, Used]] = [(empty, 0, (), space.start[source], unused)]
+    heap: list[tuple[Any, int, Trail, int, Used]] = [
+        (empty, 0, (), state_graph.start[source], unused)
+    ]
     while heap:
         cost, hops, trail, state, used = heappop(heap)
         if closed[state]:
@@ -64,15 +66,15 @@ def best_route(
     """The route of least cost, whether `extend` adds, multiplies or takes an extreme."""
     if source not in graph.nodes or destination not in graph.nodes:
         return None
-    space = graph.derived(Space)
-    route = first_to(destination, explore(space, source, extend, empty))
+    state_graph = graph.derived(StateGraph)
+    route = first_to(destination, explore(state_graph, source, extend, empty))
     if route is None or max_hops is None or len(route) <= max_hops:
         return route
 
     def count_hop(used: Used, cost: Any, arc: Arc) -> Used | None:
         return (used[0] + 1,) if used[0] < max_hops else None
 
-    return first_to(destination, explore(space, source, extend, empty, count_hop, (0,)))
+    return first_to(destination, explore(state_graph, source, extend, empty, count_hop, (0,)))
 
 
 def first_to(destination: int, routes: Iterator[tuple[int, Any, Trail]]) -> list[Arc] | None:

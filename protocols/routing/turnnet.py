@@ -1,6 +1,6 @@
 """The Turnnet transformation (Fidler and Einhoff), which lets any search obey prohibited turns.
 
-Every search in this package walks a `Space` of numbered states, and never asks which kind it has.
+Every search here walks a `StateGraph` of numbered states, and never asks which kind it has.
 With no prohibited turn, a state is a node. In the Turnnet, it is "just arrived over this arc", a
 step is a permitted turn, and the step carries its second arc, with whatever metrics that has.
 
@@ -16,8 +16,8 @@ from qosnet.protocols.routing.graph import Arc, Graph
 Step = tuple[int, Arc]  # the state at the other end, and the arc between
 
 
-class Space:
-    """States and the steps between them. Get it with `graph.derived(Space)`."""
+class StateGraph:
+    """States and the steps between them. Get it with `graph.derived(StateGraph)`."""
 
     def __init__(self, graph: Graph) -> None:
         self.start = {node: state for state, node in enumerate(graph.nodes)}
@@ -44,12 +44,7 @@ class Space:
 
     @cached_property
     def steps_back(self) -> list[list[Step]]:
-        """For each state, the steps that lead to it, each with the state that it leaves."""
-        back: list[list[Step]] = [[] for _ in self.steps]
-        for state, steps in enumerate(self.steps):
-            for after, arc in steps:
-                back[after].append((state, arc))
-        return back
+        return reversed_steps(self.steps)
 
     def states_at(self, node: int) -> list[int]:
         """The node's start state, then the state of each arrival there."""
@@ -61,3 +56,12 @@ def permits(graph: Graph, first: Arc, second: Arc) -> bool:
     return (
         first.tail != second.head and (first.tail, first.head, second.head) not in graph.prohibited
     )
+
+
+def reversed_steps(forward: list[list[Step]]) -> list[list[Step]]:
+    """For each state, the steps that lead to it, each with the state that it leaves."""
+    back: list[list[Step]] = [[] for _ in forward]
+    for state, steps in enumerate(forward):
+        for after, arc in steps:
+            back[after].append((state, arc))
+    return back

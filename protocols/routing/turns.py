@@ -26,8 +26,9 @@ def prohibited_turns(graph: Graph, method: str) -> frozenset[Turn]:
 def neighbours_of(graph: Graph) -> Neighbours:
     neighbours: Neighbours = {node: set() for node in graph.nodes}
     for arc in graph.arcs:
-        neighbours[arc.tail].add(arc.head)
-        neighbours[arc.head].add(arc.tail)
+        if graph.out[arc.head]:  # else it is a host, which joins nothing
+            neighbours[arc.tail].add(arc.head)
+            neighbours[arc.head].add(arc.tail)
     return neighbours
 
 

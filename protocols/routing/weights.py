@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from math import inf
-from typing import Any
+from typing import Any, NoReturn
 
 from qosnet.protocols.routing.graph import Arc
 
@@ -28,12 +28,23 @@ class PathWeight(ABC):
     def prepend(self, arc: Arc, weight: Any) -> Any:
         """The weight of the path that crosses `arc`, then goes on by a path of `weight`."""
 
+    def _blame(self, error: Exception) -> NoReturn:
+        """A search broke down on these weights. The guard of a user's class names its file."""
+        raise error
+
 
 class Shortest(PathWeight):
     """SP: the fewest hops."""
 
     def prepend(self, arc: Arc, weight: int) -> int:
         return weight + 1
+
+
+class LeastWeight(PathWeight):
+    """IGP: the least sum of the links' weights, each in the direction of travel."""
+
+    def prepend(self, arc: Arc, weight: int) -> int:
+        return weight + arc.weight
 
 
 class WidestShortest(PathWeight):
@@ -69,8 +80,10 @@ class Balanced(EnhancedBandwidthInversion):
 
 PATH_WEIGHTS: dict[str, type[PathWeight]] = {
     "sp": Shortest,
+    "igp": LeastWeight,
     "wsp": WidestShortest,
     "bsp": BandwidthInversion,
     "ebsp": EnhancedBandwidthInversion,
     "balanced": Balanced,
 }
+BEST_EFFORT_WEIGHTS = ("sp", "igp")

@@ -5,10 +5,10 @@ import threading
 import pytest
 from real_backends import wait_for
 
-from qosnet.node.installer import Installer
+from qosnet.node.kernel.installer import Installer
 from qosnet.node.output import Output
-from qosnet.protocols.events import Unpinned
-from qosnet.protocols.tables import Table, Tables
+from qosnet.protocols.calls.events import Unpinned
+from qosnet.protocols.core.tables import Table, Tables
 
 
 class SlowKernel:

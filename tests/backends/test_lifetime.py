@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from real_backends import PATIENCE_S, marked_processes, needs_mininet, needs_proc, on_both, wait_for
 
-from qosnet.node import linux
+from qosnet.node.kernel import linux
 
 pytestmark = needs_proc
 

@@ -7,11 +7,13 @@ import msgpack
 import pytest
 from real_backends import converge, converged, needs_mininet, on_both, until
 
-from qosnet.emulation import addressing
-from qosnet.emulation.backends.base import LinkCondition
-from qosnet.protocols.commands import PlaceCall
-from qosnet.protocols.config import MILLISECOND, SECOND, Intervals
-from qosnet.protocols.events import Adjacency, CallAccepted
+from qosnet.emulation.core import addresses
+from qosnet.emulation.core.backend import LinkCondition
+from qosnet.node.link_model import Impairment
+from qosnet.protocols.calls.commands import PlaceCall
+from qosnet.protocols.calls.events import CallAccepted
+from qosnet.protocols.core.config import MILLISECOND, SECOND, Intervals
+from qosnet.protocols.link.events import Adjacency
 
 CHATTY = Intervals(hello=10 * MILLISECOND, dead=60 * SECOND)
 
@@ -40,6 +42,7 @@ async def test_the_trace_holds_each_datagram_once(name):
     trace = captured(backend)
     assert totals.drops == {}
     assert totals.datagrams == totals.captured == len(trace) > 50
+    assert totals.bytes == sum(len(data) for *_, data in trace)
     assert {link for _, link, _ in trace} == set(range(7))
     for _, link, payload in trace:
         ends = backend.plan.topology.links[link]
@@ -53,10 +56,10 @@ async def test_frames_carry_the_addresses_of_their_veths():
     assert backend.observer.frames
     assert not backend.observer.datagrams
     for time, link, frame in backend.observer.frames:
-        found, end = addressing.end_at(socket.inet_ntoa(frame[26:30]))
+        found, end = addresses.end_at(socket.inet_ntoa(frame[26:30]))
         assert found == link
-        assert frame[:12] == addressing.end_mac(link, 1 - end) + addressing.end_mac(link, end)
-        assert struct.unpack_from("!HH", frame, 34) == (addressing.UDP_PORT,) * 2
+        assert frame[:12] == addresses.end_mac(link, 1 - end) + addresses.end_mac(link, end)
+        assert struct.unpack_from("!HH", frame, 34) == (addresses.UDP_PORT,) * 2
         assert 0 < backend.now() - time < 120 * SECOND
 
 
@@ -69,8 +72,8 @@ async def test_a_call_waits_out_the_delay_of_its_links(name):
 
 @on_both
 async def test_every_impaired_datagram_is_accounted_for(name):
-    rough = LinkCondition(loss=0.3, duplicate=0.3, jitter=3 * MILLISECOND)
-    one_way = LinkCondition(blocked=(True, False))
+    rough = LinkCondition(ends=(Impairment(loss=0.3, duplicate=0.3, jitter=3 * MILLISECOND),) * 2)
+    one_way = LinkCondition(ends=(Impairment(blocked=True), Impairment()))
     async with converged(name, "ring:3", timers=CHATTY) as backend:
         await backend.set_links({0: rough, 1: one_way})
         await backend.ask(range(3), "status")
@@ -117,7 +120,7 @@ async def test_a_foreign_datagram_is_counted_and_dropped(name):
         genuine = (await until(heard_node_0))[0]
         if name == "mininet":
             (stranger,) = await backend.nodes.open_sockets([0], socket.AF_INET, socket.SOCK_DGRAM)
-            target = addressing.end_address(0, 1), addressing.UDP_PORT
+            target = addresses.end_address(0, 1), addresses.UDP_PORT
         else:
             stranger = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             target = backend._sockets[1].getsockname()
@@ -140,7 +143,7 @@ async def test_a_foreign_datagram_is_counted_and_dropped(name):
 @pytest.mark.parametrize("link", [0, 127, 128, 999_999])
 def test_addresses_lead_back_to_their_owners(link):
     for end in (0, 1):
-        assert addressing.end_at(addressing.end_address(link, end)) == (link, end)
-        assert addressing.node_at(addressing.end_address(link, end)) is None
-    assert addressing.node_at(addressing.node_address(link)) == link
-    assert addressing.end_at(addressing.node_address(link)) is None
+        assert addresses.end_at(addresses.end_address(link, end)) == (link, end)
+        assert addresses.node_at(addresses.end_address(link, end)) is None
+    assert addresses.node_at(addresses.node_address(link)) == link
+    assert addresses.end_at(addresses.node_address(link)) is None

@@ -5,16 +5,16 @@ import sys
 
 from real_backends import needs_mininet
 
-from qosnet.emulation import addressing
+from qosnet.emulation.core import addresses
 
 SCRIPT = """
 import os, sys
-from qosnet.emulation.backends.isolation import isolate
+from qosnet.emulation.backends.mininet.isolation import isolate
 isolate()
 if os.fork():
     sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
 
-from qosnet.emulation.backends.network import Network
+from qosnet.emulation.backends.mininet.network import Network
 from qosnet.topologies.loading import load
 import mininet.net
 
@@ -35,8 +35,8 @@ def test_mininet_builds_the_network_without_its_traps():
     first, _, rest = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).partition(
         "\n"
     )
-    link, *addresses = first.split()
-    assert addresses == [addressing.end_address(int(link), end) for end in (0, 1)]
+    link, *ends = first.split()
+    assert ends == [addresses.end_address(int(link), end) for end in (0, 1)]
     assert rest.count("link") - rest.count(" link ") == 2
-    assert addresses[0] in rest
-    assert addressing.node_address(0) in rest
+    assert ends[0] in rest
+    assert addresses.node_address(0) in rest

@@ -9,16 +9,17 @@ import pytest
 import trio
 from real_backends import converge, converged, make_backend, needs_mininet, on_both, until
 
-from qosnet.emulation import addressing
-from qosnet.emulation.backends import resources
-from qosnet.emulation.backends.base import LinkCondition
 from qosnet.emulation.backends.choose import choose_backend, mininet_obstacle
-from qosnet.emulation.errors import EmulationError
-from qosnet.node import linux
-from qosnet.protocols.commands import Occupy
-from qosnet.protocols.config import MILLISECOND, SECOND, Intervals
-from qosnet.protocols.events import Adjacency, Reserved
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.backends.process import resources
+from qosnet.emulation.core import addresses
+from qosnet.emulation.core.backend import LinkCondition
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.node.kernel import linux
+from qosnet.protocols.core.commands import Occupy
+from qosnet.protocols.core.config import MILLISECOND, SECOND, Intervals
+from qosnet.protocols.core.events import Reserved
+from qosnet.protocols.link.events import Adjacency
+from qosnet.topologies.text.errors import InputError
 
 
 @on_both
@@ -80,7 +81,7 @@ async def test_each_switch_has_its_own_node_and_the_caller_stays_outside(tmp_pat
         script = "readlink /proc/self/ns/net; pwd; cat /etc/hosts"
         seen = await backend.nodes.run(1, ["sh", "-c", script])
         assert seen.splitlines()[:2] == [nets[1], str(tmp_path)]
-        assert addressing.node_address(2) in seen
+        assert addresses.node_address(2) in seen
         assert Path("/etc/hosts").read_text() == before[2]
         left_running = await trio.lowlevel.open_process([*backend.nodes.enter(0), "sleep", "600"])
         await backend.nodes.run(0, ["true"])
@@ -128,21 +129,6 @@ async def test_too_little_memory_is_refused_at_the_start(monkeypatch):
     with pytest.raises(EmulationError, match=r"100 switch processes need about .* 20 MB are free"):
         async with make_backend("loopback", "grid:10x10").running():
             pytest.fail("it started")
-
-
-def test_the_tightest_control_group_limits_the_free_memory(tmp_path):
-    files = {
-        "proc/meminfo": "MemAvailable: 8000 kB\nSwapFree: 0 kB\n",
-        "proc/self/cgroup": "0::/user/job\n",
-        "sys/fs/cgroup/user/job/memory.max": "max\n",
-        "sys/fs/cgroup/user/memory.max": "5000\n",
-        "sys/fs/cgroup/user/memory.stat": "anon 1000\nfile 3000\n",
-    }
-    assert resources.free_memory(tmp_path) is None
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert resources.free_memory(tmp_path) == 4000
 
 
 async def test_without_linux_calls_auto_says_why_and_loopback_works(monkeypatch, request):

@@ -5,17 +5,12 @@ from burst_rig import FIGURE_1, BurstRig, network
 from msgspec import to_builtins
 from rig import MBPS, MS, SECOND, Rig
 
-from qosnet.protocols import wire
 from qosnet.protocols.bursts.commands import SendBurst
 from qosnet.protocols.bursts.events import BurstAccepted, BurstEnded, BurstRejected
-from qosnet.protocols.bursts.messages import (
-    BurstAck,
-    BurstNack,
-    BurstRelease,
-    BurstReserve,
-)
+from qosnet.protocols.bursts.messages import BurstAck, BurstNack, BurstRelease, BurstReserve
 from qosnet.protocols.calls.messages import Setup
-from qosnet.protocols.catalogue import MESSAGES
+from qosnet.protocols.core import wire
+from qosnet.protocols.registry import CODEC, MESSAGES
 
 LEASE = 300 * MS
 
@@ -143,9 +138,9 @@ def test_nonsense_does_no_harm():
     rig.run(2 * SECOND)
     kinds = tuple(kind for kind in MESSAGES if "bursts" in kind.__module__)
     samples = [
-        (rig.ports[sender][link], link, wire.decode(data))
+        (rig.ports[sender][link], link, CODEC.decode(data))
         for _, sender, link, data in rig.datagrams
-        if any(isinstance(message, kinds) for message in wire.decode(data).messages)
+        if any(isinstance(message, kinds) for message in CODEC.decode(data).messages)
     ]
     rng = random.Random(1)
     for number in range(4000):

@@ -3,9 +3,9 @@ from itertools import pairwise
 from burst_rig import CAPACITY, FIGURE_1, BurstRig
 from rig import MBPS, MS, SECOND
 
-from qosnet.protocols import wire
 from qosnet.protocols.bursts.messages import NeighbourLoad
-from qosnet.protocols.commands import Occupy
+from qosnet.protocols.core.commands import Occupy
+from qosnet.protocols.registry import CODEC
 
 
 def entry(rig, node, route):
@@ -18,7 +18,7 @@ def load_times(rig, a, b):
         time
         for time, sender, link, data in rig.datagrams
         if (sender, link) == (rig.id(a), rig.link(a, b))
-        and any(isinstance(message, NeighbourLoad) for message in wire.decode(data).messages)
+        and any(isinstance(message, NeighbourLoad) for message in CODEC.decode(data).messages)
     ]
 
 

@@ -8,7 +8,7 @@ from rig import MBPS, MS
 
 from qosnet.protocols.bursts.events import BurstAccepted
 from qosnet.protocols.bursts.messages import BurstAck, BurstData, BurstNack, NeighbourLoad
-from qosnet.protocols.commands import Occupy
+from qosnet.protocols.core.commands import Occupy
 
 
 @pytest.mark.parametrize(

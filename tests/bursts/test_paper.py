@@ -7,10 +7,10 @@ from math import prod, sqrt
 import networkx as nx
 import pytest
 
-from qosnet.emulation.backends.sim import SimBackend, complete
-from qosnet.emulation.bursts.happenings import BurstOffered
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.backends.sim.backend import SimBackend, complete
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.features.bursts.events import BurstOffered
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.studies.bench import Bench, run_study
 from qosnet.emulation.studies.bypass_bowtie import bow_tie, erlang_b, sharing_gain
 from qosnet.emulation.studies.bypass_formulas import CASES, random_blocking, run_trials
@@ -137,7 +137,7 @@ def test_the_bow_tie(load, delay, bypass):
 
     That is what an Erlang loss system makes of the same arrivals, less its known mean.
     """
-    scenario = load_scenario(bow_tie(load, delay, bypass, bursts=2500, seed=1))
+    scenario = read_scenario(bow_tie(load, delay, bypass, bursts=2500, seed=1))
     conductor, offers = Conductor(scenario, SimBackend), []
     conductor.journal.watch(BurstOffered, offers.append)
     result = complete(conductor.run())

@@ -6,10 +6,10 @@ import pytest
 from burst_rig import network
 from real_backends import needs_mininet
 
-from qosnet.emulation.capture.decoding import Decoder
-from qosnet.emulation.capture.reader import open_capture
-from qosnet.emulation.runner import run
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation import run
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.trace.decoding import Decoder
+from qosnet.emulation.trace.reader import open_capture
 from qosnet.topologies import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -118,7 +118,7 @@ def test_a_route_picks_among_parallel_links(tmp_path):
 )
 def test_bad_events(kind, body, message):
     with pytest.raises(InputError, match=rf"events\.0\.{kind}.*{message}"):
-        load_scenario({"topology": SQUARE, "events": [{"at": "0s", kind: body}]})
+        read_scenario({"topology": SQUARE, "events": [{"at": "0s", kind: body}]})
 
 
 REAL = ["sim", pytest.param("mininet", marks=needs_mininet)]

@@ -2,9 +2,9 @@ import pytest
 from burst_rig import FIGURE_1, BurstRig, network
 from rig import MBPS, MS
 
-from qosnet.protocols import wire
 from qosnet.protocols.bursts.events import BurstDelivered
 from qosnet.protocols.bursts.messages import BurstAck, BurstData, BurstRelease, BurstReserve
+from qosnet.protocols.registry import CODEC
 
 
 def test_data_follows_the_reservation_at_once_and_the_release_comes_last():
@@ -93,5 +93,5 @@ def test_a_long_route_keeps_its_packets_out_of_the_channel():
     rig = BurstRig("line:90")
     name = rig.send(range(90), form="short", packets=2, hold=MS)
     assert rig.packets(name) == (2, 2, 0)
-    datagrams = [wire.decode(data) for *_, data in rig.datagrams if b"burst_data" in data]
+    datagrams = [CODEC.decode(data) for *_, data in rig.datagrams if b"burst_data" in data]
     assert {datagram.seq for datagram in datagrams} == {0}

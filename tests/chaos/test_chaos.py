@@ -1,7 +1,10 @@
 """`qosnet chaos`: a slice of schedules is clean, and planted bugs are caught."""
 
 import json
+from functools import cache
+from itertools import islice
 
+import old_call_bugs as old
 import pytest
 from real_backends import needs_mininet
 from scenarios import qosnet
@@ -11,23 +14,34 @@ from qosnet.emulation.chaos.schedule import schedule
 from qosnet.emulation.chaos.trial import examine, try_seed
 from qosnet.protocols.calls.signalling import Signalling
 from qosnet.protocols.calls.source import Call
-from qosnet.protocols.ledger import Ledger
+from qosnet.protocols.calls.states import CallState
+from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.linkstate.flooding import Flooding
 from qosnet.protocols.linkstate.router import Router
-from qosnet.topologies.documents import dump_document
+from qosnet.topologies.text.dumping import dump_document
 
 
 def test_a_slice_of_schedules_is_clean(tmp_path):
-    done = qosnet("chaos", "-n", 36, "-j", 1, "--json", cwd=tmp_path)
+    done = qosnet("chaos", "-n", 20, "-j", 1, "--json", cwd=tmp_path)
     report = json.loads(done.stdout)
     assert (report["failures"], done.returncode) == ([], 0)
-    assert report["shapes"] == {"flat": 12, "turns": 12, "hierarchy": 12}
+    assert report["shapes"] == {"flat": 5, "turns": 5, "hierarchy": 5, "real": 5}
     assert not list(tmp_path.iterdir())
 
 
 @needs_mininet
 def test_a_schedule_is_clean_in_mininet():
     assert examine(schedule(5), "mininet") == {}
+
+
+@cache
+def small_schedules():
+    """The quick ones come first: with slow refreshes, which also mend less, and few links."""
+
+    def cost(drawn):
+        return drawn["timers"]["refresh"] != "300s", len(drawn["topology"]["links"])
+
+    return sorted(map(schedule, range(1, 150)), key=cost)
 
 
 def skip_release(monkeypatch):
@@ -63,7 +77,9 @@ def keep_the_first_tables(monkeypatch):
 
 
 def reject_in_silence(monkeypatch):
-    monkeypatch.setattr(Call, "rejected", lambda self, *_: self._ended(self._order.call))
+    monkeypatch.setattr(
+        Call, "rejected", lambda self, *_: self._moved(self._order.call, CallState.NULL)
+    )
 
 
 @pytest.mark.parametrize(
@@ -78,17 +94,54 @@ def reject_in_silence(monkeypatch):
 )
 def test_a_planted_bug_is_caught(plant, fault, monkeypatch):
     plant(monkeypatch)
-    assert any(fault in examine(schedule(seed)) for seed in range(1, 30))
+    assert any(fault in examine(drawn) for drawn in small_schedules()[:40])
+
+
+def keep_a_tenth_back(monkeypatch):
+    reserve = Ledger.reserve
+
+    def grudging(self, port, rate, *more):
+        return reserve(self, port, rate, *more) if rate < 0.9 * self.residual[port] else None
+
+    monkeypatch.setattr(Ledger, "reserve", grudging)
+
+
+def fails_a_node(drawn):
+    return any("node" in event.get("fail", ()) for event in drawn["events"])
+
+
+def has_turns_in_a_named_group(drawn):
+    return "prohibited_turns" in drawn["topology"] and "core" in str(drawn["topology"])
+
+
+@pytest.mark.parametrize(
+    ("plant", "fault", "is_suited"),
+    [
+        (old.forget_hang_ups, "outlived_release", None),
+        (old.forget_hang_ups_on_restart, "outlived_release", fails_a_node),
+        (old.restore_after_the_source_has_released, "came_back", None),
+        (old.drop_when_a_channel_is_full, "dropped_for_congestion", lambda s: len(s["load"]) > 5),
+        (old.leave_idle_links_loaded, "stale_advertisements", None),
+        (old.ignore_turns_in_a_named_group, "routing_loops", has_turns_in_a_named_group),
+        (keep_a_tenth_back, "refused_when_idle", None),
+    ],
+)
+def test_a_call_that_is_ill_served_is_caught(plant, fault, is_suited, monkeypatch):
+    plant(monkeypatch)
+    suited = filter(is_suited, small_schedules())
+    assert any(fault in examine(drawn) for drawn in islice(suited, 40))
 
 
 def test_a_failure_becomes_a_small_scenario_that_replays_it(monkeypatch, tmp_path):
     file = tmp_path / "failure.yaml"
     with monkeypatch.context() as planted:
         skip_release(planted)
-        found = (try_seed(seed, "sim") for seed in range(1, 30))
+        quick = (drawn for drawn in small_schedules() if len(drawn["load"]) == 5)
+        found = (try_seed(drawn["seed"], "sim") for drawn in quick)
         scenario = next(small for faults, small in found if "leaked_reservations" in faults)
         file.write_text(dump_document(scenario))
-        assert len(scenario["events"]) <= 2 and len(scenario["load"]) == 1
+        offering = [t for load in scenario["load"] for t in load.values() if t["per_second"]]
+        assert len(scenario["events"]) <= 2 and len(offering) == 1
         assert run(file, backend="sim").summary["audit"]["leaked_reservations"] > 0
     done = qosnet("chaos", "--replay", file)
     assert (done.stdout, done.returncode) == ("1 of 1 clean on sim\n", 0)

@@ -11,10 +11,11 @@ import pytest
 from rig import MBPS, MS, SECOND, Rig
 
 from qosnet.emulation.chaos.schedule import schedule
-from qosnet.protocols import wire
-from qosnet.protocols.commands import Occupy
-from qosnet.protocols.config import Intervals
-from qosnet.protocols.events import CallAccepted
+from qosnet.protocols.calls.events import CallAccepted
+from qosnet.protocols.core import wire
+from qosnet.protocols.core.commands import Occupy
+from qosnet.protocols.core.config import Intervals
+from qosnet.protocols.registry import CODEC
 
 SEEDS = range(int(os.environ.get("QOSNET_FUZZ_ROUNDS", "250")) // 40)
 NUMBERS = [-1, 0, 1, 2, 3, 5, 999, 2**31, 2**56 - 1, 2**56, 2**62, 2**64 - 1]
@@ -108,7 +109,7 @@ def test_the_decoder_takes_any_bytes():
             start = rng.randrange(len(data) + 1)
             data[start : start + rng.randint(0, 3)] = rng.randbytes(rng.randint(0, 3))
         try:
-            assert wire.decode(bytes(data)).v == wire.VERSION
+            assert CODEC.decode(bytes(data)).v == wire.VERSION
         except wire.MalformedError:
             refused += 1
     assert 0 < refused < 2000 * len(SEEDS)

@@ -5,10 +5,10 @@ import random
 import pytest
 from scenarios import CLEAN, TWO_WAYS, call, sim
 
-from qosnet.emulation.audit.routes import Walks, members
+from qosnet.emulation.results.audit.routes import Walks, members
 from qosnet.node.switch import Switch
-from qosnet.protocols.ledger import Ledger
-from qosnet.protocols.tables import GroupRoute, Table
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.tables import GroupRoute, Table
 from qosnet.topologies import load
 
 
@@ -49,7 +49,8 @@ def test_a_moment_of_overbooking_is_found(monkeypatch):
     plant_in_ledger(monkeypatch, lambda ledger: ledger.residual.update({0: 10**9}))
     calls = [call(destination="B", rate="60Mbps", hold="10ms")] * 2
     result = sim(TWO_WAYS, *calls, duration="1s")
-    assert tripped(result) == {"overbooked_links": 1}
+    # The falsified ledgers are advertised too.
+    assert tripped(result) == {"overbooked_links": 1, "stale_advertisements": 2}
     assert "from A to B held 120000000" in result.summary["audit_findings"][0]
 
 
@@ -57,7 +58,7 @@ def test_an_overdrawn_buffer_is_overbooking(monkeypatch):
     plant_in_ledger(monkeypatch, lambda ledger: setattr(ledger, "free_buffer", 10**9))
     topology = {"nodes": {"B": {"buffer": "30kB"}}, "links": [["A", "B"], ["B", "C"]]}
     result = sim(topology, *[call(burst="20kB", max_delay="1s")] * 2, duration="1s")
-    assert tripped(result) == {"overbooked_links": 1}
+    assert tripped(result) == {"overbooked_links": 1, "stale_advertisements": 3}
     assert "buffer of B" in result.summary["audit_findings"][0]
 
 

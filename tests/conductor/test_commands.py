@@ -1,16 +1,18 @@
 import json
+import sys
 
 import pytest
 from scenarios import CLEAN, qosnet
 from typer.testing import CliRunner
 
-from qosnet.emulation.backends.choose import mininet_obstacle
+from qosnet.emulation import run
+from qosnet.emulation.backends.choose import backend_class, mininet_obstacle
+from qosnet.emulation.cli.bar import Bar
 from qosnet.emulation.cli.example import EXAMPLES, example, is_sweep
 from qosnet.emulation.cli.main import build
 from qosnet.emulation.cli.verdict import print_summary
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.runner import run
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.topologies import InputError
 
 SCENARIOS = [path.stem for path in sorted(EXAMPLES.glob("*.yaml")) if not is_sweep(path)]
@@ -26,7 +28,7 @@ def test_each_example_runs_as_it_is_copied(name):
     """Those that need the data plane are only read here: its own tests run them."""
     example(name)
     try:
-        load_scenario(f"{name}.yaml").check("sim")
+        read_scenario(f"{name}.yaml").check(backend_class("sim"))
     except EmulationError as error:
         assert "mininet" in str(error)
         return
@@ -81,3 +83,16 @@ def test_the_terminal_says_when_timing_is_not_to_be_trusted(capsys):
     summary["messages"]["kernel_drops"] = 7
     print_summary(summary, None)
     assert "not to be trusted: lag 400 ms, 7 datagrams dropped" in capsys.readouterr().out
+
+
+def test_on_a_terminal_the_bar_moves_in_place_and_keeps_text_as_text(monkeypatch, capsys):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    bar = Bar()
+    bar.show("[red]first", 1, 4)
+    bar.show("second", 3, 4)
+    bar.say("done")
+    shown = capsys.readouterr().err
+    assert "[red]first" in shown and "━" in shown
+    assert "\n" not in shown[: shown.index("second")]
+    assert shown.endswith("\x1b[2Kdone\n")

@@ -3,11 +3,12 @@
 import pytest
 from scenarios import CLEAN, TWO_WAYS, call, events_of, sim
 
-from qosnet.emulation.backends.sim import SimBackend, complete
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.scenario.entries import parse_action
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.backends.sim.backend import SimBackend, complete
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.runner.runs import place
 
 SHORT, LONG = ["A", "B", "C"], ["A", "D", "E", "C"]
 PARALLEL = {"links": [["A", "C"], ["A", "C"]]}
@@ -173,21 +174,21 @@ def test_expectations_are_judged_in_their_units():
 
 
 def test_events_can_be_played_live():
-    scenario = load_scenario(TWO_WAYS)
-    conductor, reading = Conductor(scenario, SimBackend), scenario.reading()
+    scenario = read_scenario(TWO_WAYS)
+    conductor, context = Conductor(scenario, SimBackend), scenario.parse_context()
 
-    async def place(rate):
+    async def offer(rate):
         body = {"from": "A", "to": "C", "rate": rate}
-        return await conductor.place(parse_action("call", body, reading))
+        return await place(conductor, scenario.parse_action("call", body, context))
 
     async def session():
         async with conductor.running():
             await conductor.start()
-            assert (await place("1Gbps"))["cause"] == "bandwidth"
-            assert (await place("1Mbps"))["path"] == SHORT
-            await conductor.play(parse_action("fail", {"node": "B"}, reading))
+            assert (await offer("1Gbps"))["cause"] == "bandwidth"
+            assert (await offer("1Mbps"))["path"] == SHORT
+            await conductor.play(scenario.parse_action("fail", {"node": "B"}, context))
             await conductor.converge(settled=True)
-            assert conductor.recorder.calls.row("c2")["path"] == LONG
+            assert conductor.tracker(Calls).row("c2")["path"] == LONG
             await conductor.finish()
 
     complete(session())

@@ -5,15 +5,14 @@ import pytest
 import trio
 from scenarios import CLEAN, events_of, on_every_backend, payloads
 
+from qosnet.emulation import run
 from qosnet.emulation.backends.choose import choose_backend
-from qosnet.emulation.conductor import Conductor
-from qosnet.emulation.planning import plan_routes
-from qosnet.emulation.results.tables import tables_document
-from qosnet.emulation.runner import run
-from qosnet.emulation.scenario.entries import parse_action
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.conductor.conductor import Conductor
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.planning.routes import plan_routes
+from qosnet.emulation.results.forwarding import tables_document
 from qosnet.topologies import load
-from qosnet.topologies.native import to_document
+from qosnet.topologies.readers.native import to_document
 
 
 def planned(topology, keep):
@@ -26,15 +25,15 @@ def planned(topology, keep):
 
 @on_every_backend
 def test_live_tables_equal_the_offline_ones_through_failures_and_repairs(backend):
-    scenario = load_scenario({"topology": "grid:3x3", "capacity": "10Mbps..1Gbps"})
+    scenario = read_scenario({"topology": "grid:3x3", "capacity": "10Mbps..1Gbps"})
     conductor = Conductor(scenario, choose_backend(backend)[0])
     whole = planned(scenario.topology, lambda ends: True)
 
     async def tables_after(event=None, **target):
         if event:
-            await conductor.play(parse_action(event, target, scenario.reading()))
+            await conductor.play(scenario.parse_action(event, target, scenario.parse_context()))
             await conductor.converge()
-        live = conductor.faults.live_nodes()
+        live = conductor.live_nodes()
         held = dict(zip(live, await conductor.backend.ask(live, "tables"), strict=True))
         document = tables_document(scenario.topology, held)
         return {name: document[name] for name in whole}

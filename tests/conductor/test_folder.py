@@ -11,14 +11,16 @@ import msgpack
 import pytest
 from scenarios import TWO_WAYS, call, events_of, payloads, qosnet, sim
 
-from qosnet.emulation.backends.sim import SimBackend
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.report.page import write_report
+from qosnet.emulation import run
+from qosnet.emulation.backends.sim.backend import SimBackend
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.sheets import read_sheet
+from qosnet.emulation.core.summary_keys import SUMMARY_KEYS
+from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.results.calls import read_calls
-from qosnet.emulation.results.sheets import read_sheet
-from qosnet.emulation.results.summary import SUMMARY_KEYS
-from qosnet.emulation.runner import conduct, run
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.runner.runs import conduct
+from qosnet.emulation.view.page import write_report
 from qosnet.node.switch import Switch
 from qosnet.topologies import InputError
 
@@ -38,7 +40,7 @@ ROUGH = {
 }
 REPEATED = ("calls.csv", "events.jsonl", "trace.pcapng", "summary.json", "tables.json")
 PLUGIN = """
-from qosnet.protocols.hierarchy.predictors import Linear
+from qosnet.protocols.calls.predictors import Linear
 class Mine(Linear): pass
 """
 
@@ -74,7 +76,7 @@ def test_the_files_agree_with_each_other(tmp_path):
     setups = sorted(row["setup_s"] for row in accepted)
     median = setups[(len(setups) - 1) // 2]
     assert summary["calls"]["setup_p50_s"] == pytest.approx(median, rel=0.005)
-    for key in SUMMARY_KEYS:
+    for key in (*SUMMARY_KEYS, *Calls.summary_keys):
         section, _, name = key.rpartition(".")
         assert name in summary.get(section, summary)
 
@@ -100,8 +102,8 @@ def test_names_are_no_formulas_and_come_back_exactly(tmp_path):
         (name,) * 3 for name in sorted(names)
     ]
     assert (
-        load_scenario(tmp_path).events
-        == load_scenario({"topology": topology, "events": events}).events
+        read_scenario(tmp_path).events
+        == read_scenario({"topology": topology, "events": events}).events
     )
 
 
@@ -113,7 +115,7 @@ def test_a_plug_in_travels_with_the_folder(tmp_path):
     run(scenario, backend="sim", out=tmp_path / "first")
     shutil.rmtree(tmp_path / "work")
     moved = (tmp_path / "first").rename(tmp_path / "moved")
-    assert load_scenario(moved).settings.predictor == f"{moved}/mine.py:Mine"
+    assert read_scenario(moved).settings.predictor == f"{moved}/mine.py:Mine"
     assert run(moved, backend="sim").passed
 
 
@@ -134,7 +136,7 @@ def test_an_interrupted_run_leaves_readable_files(tmp_path, request):
     deferred = []
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    scenario = load_scenario({"topology": TWO_WAYS, "duration": "9s", "load": LOAD})
+    scenario = read_scenario({"topology": TWO_WAYS, "duration": "9s", "load": LOAD})
     with pytest.raises(KeyboardInterrupt):
         conduct(scenario, SimBackend, tmp_path, on_tick=interrupt)
     assert deferred == [True]
@@ -165,7 +167,7 @@ def test_memory_follows_the_calls_in_progress(tmp_path):
             held.append(sys.getallocatedblocks())
 
     load = [{"calls": {"per_second": 500, "rate": "20Mbps", "hold": "10ms"}}]
-    scenario = load_scenario({"topology": "line:3", "duration": "4.2s", "load": load})
+    scenario = read_scenario({"topology": "line:3", "duration": "4.2s", "load": load})
     conduct(scenario, SimBackend, tmp_path, on_tick=measure)
     assert held[1] - held[0] < 750  # half an object for each call in between
 

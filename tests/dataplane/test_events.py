@@ -4,10 +4,11 @@ from itertools import islice
 
 import pytest
 
-from qosnet.emulation.dataplane.programs.send_flow import Request, schedule
-from qosnet.emulation.dataplane.section import scale_warning
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.backends.choose import backend_class
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.features.traffic.section import scale_warning
+from qosnet.emulation.features.traffic.send_flow import Request, schedule
 from qosnet.topologies import InputError, load
 
 CALL = {"call": {"id": "c", "from": "n0", "to": "n2", "rate": "1Mbps", "burst": "3kB"}}
@@ -17,7 +18,7 @@ MS = 1_000_000
 
 def scenario(*events, **keys):
     timed = [{"at": "0s", **event} for event in events]
-    return load_scenario({"topology": "line:3", "events": timed, **keys})
+    return read_scenario({"topology": "line:3", "events": timed, **keys})
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_bad_events_are_refused_with_their_place(event, message):
 def test_a_flow_gives_its_call_a_free_port_and_takes_its_ends_and_rate():
     other = {"call": CALL["call"] | {"id": "other", "port": 20000}}
     call, _, flow = (e.action for e in scenario(CALL, other, {"traffic": {"call": "c"}}).events)
-    assert call.port == flow.call.port == 20001
+    assert call.flow_port == flow.call.flow_port == 20001
     assert (flow.source, flow.destination, flow.rate) == (0, 2, 10**6)
 
 
@@ -60,14 +61,16 @@ def test_conformance(pattern, conforms):
 @pytest.mark.parametrize("event", [{"traffic": FLOW}, {"exec": {"node": "n0", "command": "true"}}])
 def test_other_backends_refuse(event):
     with pytest.raises(EmulationError, match="needs the mininet backend"):
-        scenario(event).check("loopback")
+        scenario(event).check(backend_class("loopback"))
 
 
 def test_a_missing_program_is_named(monkeypatch):
     monkeypatch.setattr("shutil.which", lambda name, path: None)
     with pytest.raises(EmulationError, match="apt install iperf3"):
-        scenario({"exec": {"node": "n0", "command": "iperf3 -s"}}).check("mininet")
-    scenario(CALL, {"traffic": FLOW}, {"impair": {"link": "all", "loss": "1%"}}).check("mininet")
+        scenario({"exec": {"node": "n0", "command": "iperf3 -s"}}).check(backend_class("mininet"))
+    scenario(CALL, {"traffic": FLOW}, {"impair": {"link": "all", "loss": "1%"}}).check(
+        backend_class("mininet")
+    )
 
 
 def test_the_shaper_gives_the_error_terms():

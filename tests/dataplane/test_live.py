@@ -6,10 +6,10 @@ import pytest
 from kernel_rig import needs
 from real_backends import converge, converged, needs_mininet, until
 
-from qosnet.emulation.addressing import node_address
-from qosnet.emulation.backends.base import LinkCondition
-from qosnet.protocols.commands import PlaceCall, ReleaseCall
-from qosnet.protocols.events import CallAccepted
+from qosnet.emulation.core.addresses import node_address
+from qosnet.emulation.core.backend import LinkCondition
+from qosnet.protocols.calls.commands import PlaceCall, ReleaseCall
+from qosnet.protocols.calls.events import CallAccepted
 
 pytestmark = [needs_mininet, needs("ip", "tc", "ping", "getent", "nsenter")]
 

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from qosnet.emulation.dataplane.names import host_names, hosts_file, with_host_name
+from qosnet.emulation.core.hostnames import host_names, hosts_file, with_host_name
 from qosnet.topologies.model import Link, Node, Topology
 
 HOSTS = {

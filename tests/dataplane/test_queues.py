@@ -6,12 +6,12 @@ import socket
 import pytest
 from kernel_rig import Rig, isolated, needs
 
-from qosnet.emulation.addressing import UDP_PORT, end_address, node_address
-from qosnet.emulation.dataplane.namespaces import entered
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.backends.mininet.namespaces import entered
+from qosnet.emulation.core.addresses import UDP_PORT, end_address, node_address
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.node.kernel import queues, tc
-from qosnet.protocols.events import Pinned, Unpinned
-from qosnet.protocols.tables import Table
+from qosnet.protocols.calls.events import Pinned, Unpinned
+from qosnet.protocols.core.tables import Table
 
 ASSURED = {8 * grade + 2 * drop for grade in (1, 2, 3, 4) for drop in (1, 2, 3)}
 

@@ -7,11 +7,11 @@ import pytest
 from kernel_rig import Rig, isolated
 from msgspec.structs import replace
 
-from qosnet.emulation.addressing import node_address
-from qosnet.emulation.dataplane.namespaces import entered
+from qosnet.emulation.backends.mininet.namespaces import entered
+from qosnet.emulation.core.addresses import node_address
 from qosnet.node.kernel.netlink import messages
 from qosnet.node.kernel.routes import blocks_of
-from qosnet.protocols.tables import GroupRoute, Table
+from qosnet.protocols.core.tables import GroupRoute, Table
 
 STAR = {"links": [{"endpoints": ["hub", leaf]} for leaf in "abc"]}
 EF = "tos 0xb8"

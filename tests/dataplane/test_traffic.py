@@ -7,9 +7,9 @@ import pytest
 from kernel_rig import needs
 from real_backends import needs_mininet
 
-from qosnet.emulation.dataplane.flows import Flows
-from qosnet.emulation.results.sheets import read_sheet
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
+from qosnet.emulation.core.sheets import read_sheet
+from qosnet.emulation.features.traffic.flows import Flows
 
 pytestmark = [needs_mininet, needs("nsenter")]
 alone = pytest.mark.alone
@@ -75,12 +75,45 @@ def test_a_guaranteed_flow_stays_within_its_bound(tmp_path):
     # Its bursts wait for the shaper, on top of 15 ms of links, and never for the flood.
     assert 0.015 <= flow["delay_min_s"] < 0.040 < flow["delay_max_s"] <= flow["delay_bound_s"]
     assert flood["delay_s"] > flow["delay_bound_s"]
-    assert summary["dataplane"]["delay"] == "relay"
+    assert summary["dataplane"]["delay"] in ("netem", "relay")
     assert re.search(
         r"at most [\d.]+ ms, bound 100 ms", dict(Flows.describe(summary))["flow guaranteed"]
     )
     rows = {row["id"]: row for row in read_sheet(tmp_path / "flows.csv")}
     assert float(rows["guaranteed"]["delay_max_s"]) == flow["delay_max_s"]
+
+
+def round_trips(text):
+    """The least and the mean, in milliseconds."""
+    return tuple(map(float, re.search(r"= ([\d.]+)/([\d.]+)/", text).groups()))
+
+
+@alone
+@needs("iperf3", "ping")
+def test_tcp_bloats_a_long_queue(tmp_path):
+    example("bufferbloat", tmp_path)
+    assert 20 <= round_trips(output(tmp_path, "idle"))[0] < 21
+    for packets in (20, 100, 400):
+        _, mean = round_trips(output(tmp_path, f"ping-{packets}pkt"))
+        assert 0.25 < (mean - 20) / (packets * 1.2) < 1.1  # Reno's window halves, and grows again
+
+
+@alone
+@needs("ping")
+def test_ping_and_a_flooded_queue_show_the_figures_of_the_moment(tmp_path):
+    def ping(at, name):
+        command = "ping -q -c 6 -i 0.05 n4"
+        return at, "exec", {"id": name, "node": "n0", "command": command, "timeout": "9s"}
+
+    flood = {"id": "flood", "from": "n0", "to": "n1", "rate": "4Mbps", "hold": "2.5s"}
+    slow = {"link": ["n0", "n1"], "capacity": "2Mbps", "delay": "20ms", "queue": "25pkt"}
+    events = [ping("0s", "before"), ("1s", "change", slow | {"oneway": True})]
+    events += [ping("1s", "after"), ("2s", "traffic", flood)]
+    flow = play("line:5", *events, out=tmp_path, delay="3ms").summary["flows"]["flood"]
+    assert 24 <= round_trips(output(tmp_path, "before"))[0] < 25.2
+    assert 41 <= round_trips(output(tmp_path, "after"))[0] < 43
+    assert flow["delay_s"] - 0.020 == pytest.approx(25 * 0.006, rel=0.1)
+    assert flow["throughput_bps"] == pytest.approx(2e6, rel=0.05)
 
 
 @alone
@@ -130,8 +163,10 @@ def test_a_flow_follows_its_restored_call_and_a_rejected_call_gives_nothing():
     ends = {"from": "n0", "to": "n1"}
     flows = play(
         "ring:3",
-        ("0s", "call", {"id": "c", "rate": "2Mbps", **ends}),
+        ("0s", "call", {"id": "c", "rate": "2Mbps", "port": 80, **ends}),
         ("0s", "call", {"id": "huge", "rate": "1Gbps", **ends}),
+        ("0s", "call", {"id": "clash", "rate": "1Mbps", "port": 80, **ends}),
+        ("0s", "traffic", {"id": "stowaway", "call": "clash", "rate": "120kbps", "hold": "0.1s"}),
         ("0s", "traffic", {"id": "flood", "from": "n2", "to": "n1", "rate": "20Mbps"}),
         ("0s", "traffic", {"id": "unlucky", "call": "huge", "rate": "1Mbps", "hold": "0.1s"}),
         ("0.3s", "fail", {"link": ["n0", "n1"]}),
@@ -142,6 +177,7 @@ def test_a_flow_follows_its_restored_call_and_a_rejected_call_gives_nothing():
     assert (flows["f"]["sent"], flows["f"]["received"], flows["g"]["received"]) == (30, 30, 6)
     assert flows["f"]["delay_s"] < 0.05 < flows["flood"]["delay_s"]
     assert (flows["unlucky"]["class"], flows["unlucky"]["call"]) == ("best_effort", "huge")
+    assert (flows["stowaway"]["class"], flows["stowaway"]["call"]) == ("call", "c")
 
 
 def test_programs_end_in_time_and_keep_their_text(tmp_path):

@@ -9,7 +9,8 @@ import pytest
 from msgspec.structs import replace
 from rig import MBPS, MS, SECOND, Rig
 
-from qosnet.protocols.events import CallAccepted, CallRejected
+from qosnet.protocols.calls.events import CallAccepted, CallRejected
+from qosnet.protocols.linkstate.crossings import through
 from qosnet.protocols.linkstate.messages import Advertisement
 from qosnet.topologies import load
 from qosnet.topologies.grouping import partition
@@ -24,14 +25,19 @@ def scattered(seed):
 
 
 def check_leaders(rig):
-    """In each connected part of each group, all name the lowest id."""
+    """In each connected part of each group, all name the highest priority, then lowest id."""
     graph, nodes = rig.live_graph(), rig.topology.nodes
+
+    def priority(node, depth):
+        given = nodes[node].leader_priority or (0,)
+        return (*given, *given[-1:] * 9)[len(nodes[node].group) - depth]
+
     for node in rig.switches:
         for depth, row in enumerate(rig.ask(node, "hierarchy")):
             inside = [n for n in graph if nodes[n].group[:depth] == nodes[node].group[:depth]]
             part = nx.node_connected_component(graph.subgraph(inside), node)
             if len(part) > 1:
-                assert row["leader"] == min(part)
+                assert row["leader"] == min((-priority(n, depth), n) for n in part)[1]
 
 
 def test_a_switch_holds_its_group_in_detail_and_the_rest_in_summary():
@@ -50,6 +56,21 @@ def test_leaders_are_elected_again_when_one_dies_and_when_it_returns():
         rig.settle().check_tables()
         check_leaders(rig)
     assert [row["kind"] for row in rig.ask(26, "database") if row["origin"] == 1] == ["withdrawn"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_level_elects_by_its_own_priorities(seed):
+    rng, topology = random.Random(seed), scattered(seed) if seed else load("hierarchy:2x3x3")
+    draws = (tuple(rng.choices((0, 0, 1, 2), k=rng.randrange(4))) for _ in topology.nodes)
+    nodes = (replace(n, leader_priority=p) for n, p in zip(topology.nodes, draws, strict=True))
+    rig = Rig(replace(topology, nodes=tuple(nodes))).settle()
+    check_leaders(rig)
+    for depth in (0, -1):
+        leader = rig.ask(min(rig.switches), "hierarchy")[depth]["leader"]
+        for change in (rig.kill, rig.revive):
+            change(leader)
+            rig.settle().check_tables()
+            check_leaders(rig)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -89,26 +110,32 @@ def distances(rig, ad):
     return [[nx.dijkstra_path_length(inside, a, b, "delay") for b in borders] for a in borders]
 
 
+def advertised_distances(ad):
+    borders = sorted({state.border for state in ad.links})
+    return [[through(ad, a, b).delay for b in borders] for a in borders]
+
+
 def test_summaries_of_a_group_of_switches_match_networkx():
     mesh, average = (Rig("hierarchy:5x8", aggregation=a).settle() for a in ("mesh", "average"))
     for ad in latest_summaries(mesh):
-        assert [[x.delay for x in row] for row in ad.summary.mesh] == distances(mesh, ad)
+        assert advertised_distances(ad) == distances(mesh, ad)
     for ad in latest_summaries(average):
         pairs = [delay for row in distances(average, ad) for delay in row if delay]
-        assert not ad.summary.mesh
+        assert {x for row in advertised_distances(ad) for x in row} == {ad.summary.average.delay}
         assert ad.summary.average.delay == round(statistics.mean(pairs))
         assert ad.summary.average.variance == pytest.approx(statistics.pvariance(pairs))
 
 
 def test_noise_has_the_relative_deviation_asked_for():
-    rig = Rig("hierarchy:16x8", advertisement_noise=0.2).settle()
-    ratios = [
-        x.delay / true
-        for ad in latest_summaries(rig)
-        for row, true_row in zip(ad.summary.mesh, distances(rig, ad), strict=True)
-        for x, true in zip(row, true_row, strict=True)
-        if true
-    ]
+    noisy, true = (
+        {
+            span.link: span.delay
+            for ad in latest_summaries(Rig("hierarchy:16x8", advertisement_noise=noise).settle())
+            for span in ad.summary.spans
+        }
+        for noise in (0.2, 0)
+    )
+    ratios = [noisy[link] / delay for link, delay in true.items()]
     assert statistics.mean(ratios) == pytest.approx(1, abs=0.08)
     assert statistics.stdev(ratios) == pytest.approx(0.2, abs=0.06)
 

@@ -5,16 +5,17 @@ from pathlib import Path
 import pytest
 from rig import MBPS, MS, SECOND, Rig
 
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.protocols.calls.events import CallAccepted
 from qosnet.protocols.calls.messages import Release, Setup
-from qosnet.protocols.commands import Occupy
-from qosnet.protocols.events import CallAccepted
+from qosnet.protocols.core.commands import Occupy
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "predicted-crankback.yaml"
 
 
 def figure_3(**settings):
-    return Rig(load_scenario(EXAMPLE).topology, aggregation="average", **settings).settle()
+    settings = {"crankback": "plain"} | settings
+    return Rig(read_scenario(EXAMPLE).topology, aggregation="average", **settings).settle()
 
 
 def stack_sent_by(rig, name):

@@ -10,12 +10,12 @@ import pytest
 import trio
 from real_backends import needs_mininet
 
-from qosnet.emulation.capture.decoding import Decoder
-from qosnet.emulation.capture.reader import open_capture
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation import run
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.lab import capture
 from qosnet.emulation.lab.api import Lab
-from qosnet.emulation.runner import run
+from qosnet.emulation.trace.decoding import Decoder
+from qosnet.emulation.trace.reader import open_capture
 from qosnet.topologies import InputError
 
 on_all = pytest.mark.parametrize(
@@ -158,9 +158,9 @@ async def test_the_folder_replays_what_was_done_by_hand(tmp_path):
 
 async def test_bad_input_is_refused_and_the_lab_goes_on():
     async with Lab("line:3", backend="sim") as lab:
-        await lab.call("n0", "n2", rate="1Mbps", port=5201, id="mine")
+        await lab.call("n0", "n2", rate="1Mbps", port=5201)
         await lab.fail("n1", "n2")
-        await lab.call("n0", "n1", rate="1Mbps", port=80)
+        await lab.call("n0", "n1", rate="1Mbps", port=80, id="mine")
         await lab.fail("n2")
         for attempt, complaint in [
             (lambda: lab.call("n0", "n9", rate="1Mbps"), "unknown node 'n9'"),
@@ -168,6 +168,7 @@ async def test_bad_input_is_refused_and_the_lab_goes_on():
             (lambda: lab.call("n0", "n1", rate="1Mbps", id="mine"), "another call"),
             (lambda: lab.call("n0", "n1", rate="1Mbps", port=80), "carries that traffic"),
             (lambda: lab.release("nobody"), "no earlier call"),
+            (lambda: lab.release("mine", by="n1"), "destination"),
             (lambda: lab.fail("n0", "n2"), "no link joins"),
             (lambda: lab.impair(loss="150%"), "100%"),
             (lambda: lab.occupy("n0", "n1", rate="2Gbps"), "capacity"),

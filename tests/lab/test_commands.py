@@ -12,10 +12,10 @@ import pytest
 from labs import QOSNET, user_in
 from real_backends import needs_mininet, needs_proc, wait_for
 
-from qosnet.emulation.capture.reader import open_capture
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.lab import checkup, registry
 from qosnet.emulation.results.calls import COLUMNS
+from qosnet.emulation.trace.reader import open_capture
 
 
 @pytest.fixture
@@ -49,6 +49,10 @@ def test_two_labs_keep_apart_and_to_their_owner(user):
     refusal = user.run("call", "NO", "1.10", "--rate", "1Mbps", "--max-delay", "5", status=2)
     assert "--max-delay: '5' has no unit" in refusal.stderr
     assert user.json("impair", "NO", "1.10", "--loss", "1%")[0]["loss"] == 0.01
+    told = user.run("change", "NO", "1.10", "--queue", "20pkt", "--delay", "7ms", "--oneway").stdout
+    assert "NO → 1.10: delay 7ms, queue 20pkt; converged" in told
+    assert "→ 20pkt  ← auto" in user.run("show", "links").stdout
+    assert "--queue: '9' is not" in user.run("change", "all", "--queue", "9", status=2).stderr
     assert user.run("burst", *names, "--rate", "1Mbps", "--hold", "1000s").stdout == "b1\n"
     assert "b1" in user.run("show", "bypass").stdout
     assert "needs the mininet backend" in user.run("exec", "NO", "--", "true", status=3).stderr
@@ -150,12 +154,21 @@ def test_doctor_finds_the_setting_that_forbids_namespaces(tmp_path):
     setting = tmp_path / "proc/sys/kernel/apparmor_restrict_unprivileged_userns"
     setting.parent.mkdir(parents=True)
     setting.write_text("1\n")
-    remedy = checkup.namespace_remedy(tmp_path)
-    assert remedy.endswith("sysctl -w kernel.apparmor_restrict_unprivileged_userns=0")
+    obstacle = "this user may not use namespaces"
+    allow = "sysctl -w kernel.apparmor_restrict_unprivileged_userns=0"
+    assert checkup.remedy_for(obstacle, tmp_path).endswith(allow)
+    (tmp_path / ".dockerenv").touch()  # which the host's setting binds too
+    remedy = checkup.remedy_for(obstacle, tmp_path)
+    assert remedy.startswith(f"on the host, sudo {allow}; ") and "compose.yaml" in remedy
+
+
+@pytest.mark.parametrize("module", ["veth", "sch_htb"])
+def test_doctor_names_the_module_that_is_missing(module, tmp_path):
+    assert checkup.remedy_for(f"the kernel lacks {module}", tmp_path).endswith(f"modprobe {module}")
 
 
 def test_live_commands_load_neither_trio_nor_the_conductor():
     modules = ", ".join(f"qosnet.emulation.cli.{name}" for name in ("show", "inside", "capture"))
     code = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"trio", "qosnet.emulation.conductor", "networkx"} & set(loaded)
+    assert not {"trio", "qosnet.emulation.conductor.conductor", "networkx"} & set(loaded)

@@ -1,4 +1,4 @@
-"""The tutorial's commands and the lab's Python example, run as they stand in the docs."""
+"""The tutorial's commands and the guide's examples, run as they stand in the docs."""
 
 import os
 import re
@@ -6,7 +6,9 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import yaml
 from labs import user_in
+from scenarios import sim
 
 DOCS = Path(__file__).parents[2] / "docs"
 # What differs from run to run: measured times, and with them the width of a column.
@@ -23,7 +25,7 @@ def plain(text):
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path):
-    session = "".join(blocks("tutorial.md", "console"))
+    session = "".join(blocks("guide/tutorial.md", "console"))
     steps = re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]
     assert len(steps) > 20
     with user_in(tmp_path) as user:
@@ -42,7 +44,16 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
 
 
 async def test_the_python_example_passes():
-    (example,) = blocks("lab.md", "python")
+    (example,) = blocks("guide/lab.md", "python")
     names = {}
     exec(example, names)
     await names["test_a_call_survives_a_cut"]()
+
+
+def test_the_guides_own_network_runs_and_routes_by_weight():
+    (network,) = blocks("guide/networks.md", "yaml")
+    result = sim(yaml.safe_load(network), protocols={"best_effort": "igp"})
+    assert result.passed
+    # The way round is lighter in both directions, but its turn is prohibited from A.
+    assert result.tables["best_effort"]["C"]["A"] == "B"
+    assert result.tables["best_effort"]["A"]["C"] == "C"

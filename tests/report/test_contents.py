@@ -9,12 +9,13 @@ import pytest
 from reports import SCENARIO, run_into, runs_in
 from scenarios import qosnet
 
-from qosnet.emulation.report import calls, trees
-from qosnet.emulation.report.page import write_comparison, write_report
-from qosnet.emulation.results import tables
+from qosnet.emulation import Lab
+from qosnet.emulation.core.sheets import read_sheet
+from qosnet.emulation.results import forwarding
 from qosnet.emulation.results.calls import read_calls
-from qosnet.emulation.results.sheets import read_sheet
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.view import calls, trees
+from qosnet.emulation.view.page import write_comparison, write_report
+from qosnet.topologies.text.errors import InputError
 
 BUSY = {
     "topology": "grid:3x3",
@@ -113,12 +114,12 @@ def next_hops(run, kind):
 def test_trees_are_the_tables(busy, shown):
     recorded = json.loads((busy / "tables.json").read_text())
     assert recorded["premium"] != recorded["best_effort"]
-    assert [next_hops(shown, 0), next_hops(shown, 1)] == [recorded[k] for k in tables.CLASSES]
+    assert [next_hops(shown, 0), next_hops(shown, 1)] == [recorded[k] for k in forwarding.CLASSES]
 
 
 def test_trees_follow_routes_to_whole_groups(tmp_path, monkeypatch):
     expanded = run_into(tmp_path / "expanded")
-    monkeypatch.setattr(tables, "_MOST_EXPANDED", 0)
+    monkeypatch.setattr(forwarding, "_MOST_EXPANDED", 0)
     grouped = run_into(tmp_path / "grouped")
     assert "groups" in json.loads((grouped / "tables.json").read_text())
     first, second = (runs_in(f / "report.html")[0]["trees"] for f in (expanded, grouped))
@@ -178,7 +179,7 @@ def test_without_a_trace_calls_still_tell_their_crankbacks(tmp_path):
         ("summary.json", '"format": 1', '"format": 2', "needs a newer qosnet"),
         ("summary.json", '"format"', "format", "summary.json: is not as qosnet wrote it"),
         ("summary.json", '"acceptance"', '"a"', "missing 'acceptance'"),
-        ("events.jsonl", '"rate_bps"', '"rate"', r"events.jsonl:\d+: .* lacks 'rate_bps'"),
+        ("events.jsonl", '"rate_bps"', '"rate"', r"events.jsonl:\d+: .* field `rate_bps`"),
         ("events.jsonl", '"n3"', '"elsewhere"', "unknown node 'elsewhere'"),
         ("tables.json", '"premium"', '"p"', "tables.json: is not as qosnet wrote it"),
     ],
@@ -200,3 +201,30 @@ def test_the_command(busy, copy, tmp_path):
     results = (copy / "calls.csv").read_bytes()
     assert qosnet("report", copy, "--out", copy / "calls.csv").returncode == 2
     assert (copy / "calls.csv").read_bytes() == results
+
+
+def test_total_loss_is_a_failure_and_a_call_released_under_it_is_not_pending(tmp_path):
+    events = [
+        {"at": "0s", "call": {"id": "c", "from": "n0", "to": "n1", "rate": "1Mbps"}},
+        {"at": "1s", "impair": {"link": ["n0", "n1"], "loss": "100%"}},
+        {"at": "2s", "release": {"id": "c", "by": "destination"}},
+        {"at": "6s", "impair": {"link": ["n0", "n1"], "loss": "1%"}},
+        {"at": "7s", "impair": {"link": ["n0", "n1"]}},
+    ]
+    (run,) = runs_in(run_into(tmp_path, {"topology": "ring:4", "events": events}) / "report.html")
+    assert [each["outcome"] for each in run["calls"][0]["attempts"]] == ["accepted", "withdrawn"]
+    kinds = [mark["kind"] for mark in run["marks"] if mark["kind"] != "note"]
+    assert kinds == ["fail", "restore", "change"]
+
+
+async def test_each_use_of_an_id_has_its_own_story(tmp_path):
+    async with Lab("ring:4", backend="sim", out=tmp_path / "lab") as lab:
+        await lab.call("n0", "n1", rate="1Mbps", id="v")
+        await lab.fail("n0", "n1")
+        await lab.sleep("1s")
+        await lab.release("v")
+        await lab.call("n2", "n3", rate="1Mbps", id="v")
+    first, second = runs_in(tmp_path / "lab" / "report.html")[0]["calls"]
+    assert (first["id"], second["id"]) == ("v", "v~2")
+    assert first["attempts"][0]["outage"] > 0.05 and second["attempts"][0]["outage"] == 0
+    assert len(first["rungs"]) >= 8 and len(second["rungs"]) == 3

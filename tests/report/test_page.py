@@ -7,7 +7,7 @@ import pytest
 from browser import CHROMIUM, DRIVER, start_browser
 from reports import HOSTILE, SCENARIO, run_into
 
-from qosnet.emulation.report.page import write_comparison, write_report
+from qosnet.emulation.view.page import write_comparison, write_report
 
 pytest.importorskip("selenium", reason="selenium is not installed")
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="no chromium and chromedriver")
@@ -89,6 +89,12 @@ def test_the_top_says_what_was_run_and_names_stay_text(page):
     assert page.browser.execute_script("return performance.getEntriesByType('resource')") == []
 
 
+def test_the_legend_names_hosts_only_where_there_are_some(page, tmp_path):
+    assert "host" not in page.texts(".legend span")
+    page.open(run_into(tmp_path, {"topology": "fattree:2,hosts=true"}) / "report.html")
+    assert "host" in page.texts(".legend span") and len(page.all(".map rect.host")) == 2
+
+
 def test_the_slider_and_the_play_button_move_loads_failures_and_leaders(page):
     page.click_slider(0.05)
     assert not page.all(".map .cross, .map .rider") and len(page.all(".map .load-5")) == 1
@@ -113,7 +119,7 @@ def test_the_slider_and_the_play_button_move_loads_failures_and_leaders(page):
 def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     page.one("[data-id=c1]").click()
     story = page.text(".story")
-    assert "B cranked back: not enough free bandwidth" in story and "avoids B–D" in story
+    assert "B cranked back: not enough free bandwidth" in story and "Blocked at B–D" in story
     assert "A → C → D → E" in story and "Cut off at 2.000 s" in story
     assert "A → B → D → E" in story
     page.click(".story button", "Attempt 1")
@@ -210,3 +216,33 @@ def test_a_bare_topology_and_a_run_that_never_started(page, tmp_path):
     assert page.text(".verdict") == "Not finished"
     page.one("#tab-trees").click()
     assert "recorded when a run ends" in page.text("[role=tabpanel]")
+
+
+def test_a_link_shows_the_capacity_of_each_direction(page, tmp_path):
+    link = {"endpoints": ["A", "B"], "capacity": "100Mbps", "reverse": {"capacity": "10Mbps"}}
+    page.open(run_into(tmp_path / "run", {"topology": {"links": [link]}}) / "report.html")
+    (label,) = page.texts("text.capacity")
+    assert sorted(label.split(" ⇄ ")) == ["10 Mbps", "100 Mbps"]
+    page.browser.execute_script(
+        "document.querySelector('.map .links > g').dispatchEvent(new Event('pointerenter'))"
+    )
+    assert "B → A: 0% of 10 Mbps reserved" in page.text(".map .links title")
+
+
+def test_calls_on_a_silently_dead_link_show_their_harm(browsing, tmp_path):
+    ends = {"from": "n0", "to": "n1", "rate": "1Mbps"}
+    events = [
+        {"at": "0s", "call": {"id": "unnoticed", "hold": "2.998s", **ends}},
+        {"at": "0s", "call": {"id": "given-up", **ends}},
+        {"at": "0.1s", "fail": {"link": ["n0", "n1"], "silent": True}},
+        {"at": "1s", "release": {"id": "given-up", "by": "destination"}},
+    ]
+    scenario = {"topology": "ring:4", "delay": "1ms", "duration": "6s", "events": events}
+    browsing.open(run_into(tmp_path, scenario) / "report.html")
+    browsing.click("option", "Hit by a failure")
+    assert browsing.texts(".entry .id") == ["unnoticed", "given-up"]
+    assert "2.9 s outage" in browsing.text("[data-id=unnoticed]")
+    assert "released while cut off" in browsing.text("[data-id=given-up]")
+    browsing.one("[data-id=unnoticed]").click()
+    assert "Outage: 2.9 s without a working path." in browsing.text(".story")
+    assert browsing.browser.get_log("browser") == []

@@ -5,13 +5,14 @@ from statistics import mean
 import pytest
 from routing_oracle import is_route, random_graph
 
-from qosnet.emulation.planning import graph_of, plan_routes
-from qosnet.emulation.planning_bound import saturate_bound
+from qosnet.emulation.planning.bound import saturate_bound
+from qosnet.emulation.planning.routes import graph_of, plan_routes
 from qosnet.protocols.routing import balanced
+from qosnet.protocols.routing.hop_by_hop import compute_table, final_trees, follow, refine_table
 from qosnet.protocols.routing.saturation import saturation
-from qosnet.protocols.routing.tables import compute_table, final_trees, follow, refine_table
 from qosnet.protocols.routing.weights import Balanced, EnhancedBandwidthInversion
-from qosnet.topologies import Link, Node, Topology, hub, load
+from qosnet.topologies import Link, Node, Topology, load
+from qosnet.topologies.readers import hub
 
 BALANCED, EBSP = Balanced(), EnhancedBandwidthInversion()
 

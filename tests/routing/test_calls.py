@@ -19,14 +19,14 @@ from routing_oracle import (
     width_of,
 )
 
-from qosnet.emulation.planning import graph_of
+from qosnet.emulation.planning.routes import graph_of
 from qosnet.protocols.routing import candidates, planes
 from qosnet.protocols.routing.candidates import Candidates
 from qosnet.protocols.routing.graph import Scheduler
 from qosnet.protocols.routing.guaranteed import Request, allocate, buffer_needed, delay_bound
+from qosnet.protocols.routing.hop_by_hop import follow
 from qosnet.protocols.routing.planes import full_search, least_delay, select
 from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy, fault_in, why_not
-from qosnet.protocols.routing.tables import follow
 from qosnet.protocols.routing.weights import PATH_WEIGHTS
 from qosnet.topologies import load
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 from qosnet.emulation.cli.main import main
-from qosnet.emulation.planning import graph_of, plan_routes
-from qosnet.protocols.routing.tables import compute_table
+from qosnet.emulation.planning.routes import graph_of, plan_routes
+from qosnet.protocols.routing.hop_by_hop import compute_table
 from qosnet.protocols.routing.weights import PATH_WEIGHTS
 from qosnet.topologies import load
 

@@ -8,9 +8,10 @@ import pytest
 from msgspec.structs import replace
 from rig import MBPS, MS, Rig
 
-from qosnet.emulation.planning import plan_call, plan_routes
-from qosnet.protocols.events import CallAccepted
-from qosnet.topologies import load, native
+from qosnet.emulation.planning.routes import plan_call, plan_routes
+from qosnet.protocols.calls.events import CallAccepted
+from qosnet.topologies import load
+from qosnet.topologies.readers import native
 
 
 @pytest.fixture

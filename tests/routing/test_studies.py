@@ -23,7 +23,7 @@ def test_premium_sets_both_generators_beside_table_1():
     assert len(rows) == 30
     assert rows[30, 20, 10]["ebsp_paper"] == 22.00206
     assert rows[30, 20, 10]["ebsp_fitted"] > 2 * rows[30, 20, 10]["ebsp_stated"] > 2
-    assert not claims[0].holds
+    assert {claim.holds for claim in claims} == {None}  # three graphs a cell decide nothing
 
 
 def test_on_three_nodes_wsp_is_sp_as_in_the_paper():
@@ -31,7 +31,8 @@ def test_on_three_nodes_wsp_is_sp_as_in_the_paper():
 
 
 def test_guaranteed_remakes_planes_only_after_updates():
-    tables, _ = tables_of("guaranteed")
+    tables, claims = tables_of("guaranteed")
+    assert {claim.holds for claim in claims} == {None}
     for row in tables["selection"]:
         assert (row["planes_remade"] > 0) == (row["updates"] > 0)
         assert row["feasible"] > 0.3

@@ -6,13 +6,13 @@ import networkx as nx
 import pytest
 from routing_oracle import IDEAL, graph_from, is_route, nodes_of, random_graph, walks
 
-from qosnet.emulation.planning import graph_of
+from qosnet.emulation.planning.routes import graph_of
+from qosnet.protocols.core.tables import Table
 from qosnet.protocols.routing.graph import Arc, Graph
+from qosnet.protocols.routing.hop_by_hop import compute_table, final_trees, follow, refine_table
 from qosnet.protocols.routing.saturation import saturation
-from qosnet.protocols.routing.tables import compute_table, final_trees, follow, refine_table
 from qosnet.protocols.routing.turns import prohibited_turns
 from qosnet.protocols.routing.weights import PATH_WEIGHTS, PathWeight
-from qosnet.protocols.tables import Table
 from qosnet.topologies import load
 
 DEFINITIONS = {

@@ -5,14 +5,15 @@ import networkx as nx
 import pytest
 from routing_oracle import graph_from, nodes_of, random_graph, walks
 
-from qosnet.emulation.planning import graph_of
+from qosnet.emulation.planning.routes import graph_of
 from qosnet.protocols.routing.feedforward import find_cycle, link_order
 from qosnet.protocols.routing.fewest_hops import hop_counts
+from qosnet.protocols.routing.hop_by_hop import compute_table, follow
 from qosnet.protocols.routing.search import best_route
-from qosnet.protocols.routing.tables import compute_table, follow
 from qosnet.protocols.routing.turns import prohibited_turns
 from qosnet.protocols.routing.weights import Shortest
-from qosnet.topologies import hub, load
+from qosnet.topologies import load
+from qosnet.topologies.readers import hub
 
 METHODS = ("prohibition", "updown", "tree")
 

@@ -7,12 +7,12 @@ import networkx
 import pytest
 from scenarios import TWO_WAYS, sim
 
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.features.registry import read_scenario
 
 
 def draw(count, topology="ring:4", **calls):
-    scenario = load_scenario({"topology": topology, "load": [{"calls": calls}]})
-    actions = scenario.loads[0].load.actions(random.Random(1), "L0-")
+    scenario = read_scenario({"topology": topology, "load": [{"calls": calls}]})
+    actions = scenario.workloads[0].workload.actions(random.Random(1), "L0-")
     return scenario, list(islice(actions, count))
 
 
@@ -39,7 +39,7 @@ def test_demands_weigh_the_pairs():
 def test_utilisation_is_offered_load_over_capacity_on_shortest_routes():
     scenario, _ = draw(0, "grid:3x4", utilisation="70%", rate="1Mbps..9Mbps", hold="2s")
     graph = networkx.Graph([(link.a, link.b) for link in scenario.topology.links])
-    offered = scenario.loads[0].load.per_second * 2 * 5e6
+    offered = scenario.workloads[0].workload.per_second * 2 * 5e6
     offered *= networkx.average_shortest_path_length(graph)
     assert offered / (2 * graph.number_of_edges() * 1e9) == pytest.approx(0.7)
 

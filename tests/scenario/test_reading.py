@@ -5,11 +5,10 @@ import pytest
 from msgspec.structs import asdict
 from scenarios import TWO_WAYS
 
-from qosnet.emulation.scenario.entries import parse_action
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.scenario.overrides import parse_assignments
-from qosnet.emulation.scenario.reader import load_scenario
 from qosnet.protocols.bursts.settings import BurstSettings
-from qosnet.protocols.config import Intervals, Settings
+from qosnet.protocols.core.config import Intervals, Settings
 from qosnet.topologies import InputError
 
 HEAD = "topology: {links: [[Aachen, Koeln], [Koeln, Berlin]]}\n"
@@ -21,7 +20,7 @@ LOAD = "load:\n  - calls: {%s}\n"
 def read(tmp_path, text, **options):
     path = tmp_path / "s.yaml"
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_scenario(path, **options)
+    return read_scenario(path, **options)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +111,7 @@ def test_no_document_ends_in_a_traceback():
     for path in paths(good):
         for nonsense in (None, "", "x", -1, 1e300, "1e30s", [], [[]], {"x": {}}, "a\0b"):
             try:
-                load_scenario(good, settings={path: nonsense})
+                read_scenario(good, settings={path: nonsense})
             except InputError:
                 refused += 1
     assert refused > 400
@@ -140,19 +139,27 @@ def test_names_and_settings_stay_text(tmp_path):
     text = "topology: {links: [[NO, 1.10]]}\nprotocols: {bypass: off}\n"
     scenario = read(tmp_path, text + "events: [{at: 0, call: {from: NO, to: 1.10, rate: 1Mbps}}]")
     assert [node.name for node in scenario.topology.nodes] == ["NO", "1.10"]
-    assert scenario.settings.bursts.bypass == "off"
+    assert scenario.settings.of(BurstSettings).bypass == "off"
 
 
 def test_every_setting_of_a_switch_has_a_key_and_reads_back():
-    written = load_scenario("ring:3").document
-    keys = written["protocols"].keys() | written["timers"].keys()
+    written = read_scenario("ring:3").document
+    later = {"best_effort": "igp", "crankback": "plain"}
+    changed = read_scenario({"topology": "ring:3", "protocols": later}).document
+    assert changed["protocols"] == written["protocols"] | later
+    timers = read_scenario("ring:3", settings={"timers.setup": "1s"}).document["timers"]
+    assert timers == written["timers"] | {"setup": "1s"}
+    keys = changed["protocols"].keys() | timers.keys()
     wanted = {key for kind in (Settings, Intervals, BurstSettings) for key in asdict(kind())}
-    assert wanted - {"timers", "bursts", "seed"} == keys - {"hierarchy", "group_size"}
-    assert load_scenario(written | {"topology": "ring:3"}).settings == Settings()
+    assert wanted - {"timers", "own", "seed", "admission", "extra"} == keys - {
+        "hierarchy",
+        "group_size",
+    }
+    assert read_scenario(written | {"topology": "ring:3"}).settings == Settings()
 
 
 def test_the_dead_interval_follows_hello_unless_given():
-    assert load_scenario("ring:3", settings={"timers.hello": "50ms"}).settings.timers.dead == 2e8
+    assert read_scenario("ring:3", settings={"timers.hello": "50ms"}).settings.timers.dead == 2e8
 
 
 def test_set_changes_adds_and_removes(tmp_path):
@@ -165,7 +172,10 @@ def test_set_changes_adds_and_removes(tmp_path):
     ]
     scenario = read(tmp_path, text, settings=parse_assignments(assignments), seed=9)
     assert (scenario.settings.premium, scenario.seed, len(scenario.events)) == ("sp", 9, 1)
-    assert (scenario.loads[0].load.per_second, scenario.loads[0].load.terms.max_hops) == (7, None)
+    assert (
+        scenario.workloads[0].workload.per_second,
+        scenario.workloads[0].workload.terms.max_hops,
+    ) == (7, None)
 
 
 @pytest.mark.parametrize(
@@ -188,12 +198,12 @@ def test_a_bad_set_is_blamed_on_the_command_line(tmp_path, assignment, message):
 def test_set_leaves_the_other_uses_of_an_alias_alone(tmp_path):
     text = HEAD + "load:\n  - calls: &c {per_second: 1, rate: 1Mbps}\n  - calls: *c\n"
     scenario = read(tmp_path, text, settings={"load.1.calls.per_second": 2})
-    assert [entry.load.per_second for entry in scenario.loads] == [1, 2]
+    assert [entry.workload.per_second for entry in scenario.workloads] == [1, 2]
 
 
 def test_topology_seed_holds_the_topology_still():
     def capacities(**keys):
-        scenario = load_scenario({"topology": "ring:5", "capacity": "1Mbps..1Gbps", **keys})
+        scenario = read_scenario({"topology": "ring:5", "capacity": "1Mbps..1Gbps", **keys})
         return [link.capacity_bps for link in scenario.topology.links]
 
     assert capacities(seed=1) != capacities(seed=2)
@@ -202,7 +212,7 @@ def test_topology_seed_holds_the_topology_still():
 
 def test_peer_groups_are_given_made_or_dropped():
     def groups(topology, **protocols):
-        scenario = load_scenario({"topology": topology, "protocols": protocols})
+        scenario = read_scenario({"topology": topology, "protocols": protocols})
         return {node.group for node in scenario.topology.nodes}
 
     assert len(groups("hierarchy:3x3")) == 3
@@ -227,7 +237,7 @@ def test_peer_groups_are_given_made_or_dropped():
 )
 def test_a_bare_topology_is_a_scenario_that_converges_and_stops(tmp_path, name, text):
     (tmp_path / name).write_text(text)
-    scenario = load_scenario(tmp_path / name)
+    scenario = read_scenario(tmp_path / name)
     assert (len(scenario.topology.nodes), scenario.duration) == (2, 0)
 
 
@@ -236,4 +246,21 @@ def test_ids_that_are_made_up_avoid_those_that_are_typed(tmp_path):
     scenario = read(tmp_path, text)
     assert [event.action.id for event in scenario.events] == ["c2", "c1"]
     live = {"from": "Koeln", "to": "Berlin", "rate": "1Mbps"}
-    assert parse_action("call", live, scenario.reading()).id == "c3"
+    assert scenario.parse_action("call", live, scenario.parse_context()).id == "c3"
+
+
+def test_a_name_beside_an_inline_topology_is_a_scenario_unless_it_is_containerlab(tmp_path):
+    file = tmp_path / "s.yaml"
+    for topology in (
+        "{links: [[A, B]], defaults: {capacity: 3Mbps}}",
+        "{nodes: [A, B], links: [{endpoints: [A, B], capacity: 3Mbps}]}",
+        "{nodes: {A: {}, B: {}}, links: [{endpoints: [A, B], capacity: 3Mbps}]}",
+    ):
+        for more in ("", "description: two switches"):
+            file.write_text(f"name: mine\ntopology: {topology}\n{more}")
+            scenario = read_scenario(file)
+            assert (scenario.name, scenario.topology.links[0].capacity_bps) == ("mine", 3_000_000)
+    links = "[{endpoints: ['A:eth1', 'B:eth1']}]"
+    for node in ("{kind: linux}", "{}"):
+        file.write_text(f"name: lab\ntopology: {{nodes: {{A: {node}, B: {{}}}}, links: {links}}}")
+        assert [node.name for node in read_scenario(file).topology.nodes] == ["A", "B"]

@@ -5,11 +5,11 @@ import pytest
 from msgspec.structs import replace
 from scenarios import qosnet
 
-from qosnet.emulation.backends.sim import SimBackend
+from qosnet.emulation.backends.sim.backend import SimBackend
 from qosnet.emulation.cli.reproduce import reproduce
-from qosnet.emulation.runner import conduct
-from qosnet.emulation.scenario.model import TimedAction
-from qosnet.emulation.studies.crankback import score
+from qosnet.emulation.core.feature import TimedAction
+from qosnet.emulation.runner.runs import conduct
+from qosnet.emulation.studies.crankback_points import Sample, score
 from qosnet.emulation.studies.crankback_trials import (
     NONE,
     Design,
@@ -22,7 +22,7 @@ from qosnet.emulation.studies.intervals import ratio_interval
 from qosnet.emulation.studies.pairing import Outcome, outcomes_of
 from qosnet.topologies import InputError
 
-NETWORK = ("hierarchy:4x4x3", 2, "average", 0.3)
+NETWORK = ("hierarchy:4x4x3", 2, "plain", "average", 0.3)
 
 
 def test_a_predictor_changed_in_place_acts_as_in_a_run_of_its_own():
@@ -45,7 +45,7 @@ def test_a_lost_call_is_no_gain():
 
     without = outcomes((True, 10), (True, 6), (False, 4), (True, 30), (False, 8))
     predicting = outcomes((True, 7), (True, 8), (False, 2), (False, 0), (True, 5))
-    found = score([(without, predicting)])
+    found = score([Sample.of(without, predicting)])
     assert (found.cpg.value, found.fpl.value) == (100 * 5 / 20, 100 * 2 / 20)
     assert (found.lost.value, found.gained.value, found.accepted.value) == (20, 20, 60)
 
@@ -65,10 +65,14 @@ def test_the_command_gives_tables_figures_and_claims(tmp_path):
     findings = json.loads(done.stdout)
     assert {path.name for path in tmp_path.iterdir()} == {*findings["files"], "findings.json"}
     assert {"points.csv", "figure-11.png", "figure-11.pdf"} <= set(findings["files"])
-    points = findings["tables"]["points"]
-    assert all(p["cpg"] == p["fpl"] == p["lost"] == 0 for p in points if p["predictor"] == "none")
-    loses = any(point["lost"] for point in points if point["slack"] == 1.1)
-    assert loses and not findings["claims"][-1]["holds"]
+    for name in ("designs", "designs-equal", "designs-equal-two-links"):
+        first, *others = findings["tables"][name]
+        assert first["cpg"] == first["fpl"] == first["lost"] == first["gained"] == 0
+        assert ("learn", "mesh") in {(row["crankback"], row["aggregation"]) for row in others}
+        for row in (row for row in others if row["slack"] == first["slack"]):
+            assert row["accepted"] == pytest.approx(first["accepted"] - row["lost"] + row["gained"])
+    # Two networks decide nothing, but for what one lost call refutes.
+    assert [claim["holds"] for claim in findings["claims"]] == 2 * [*5 * [None], False]
     with pytest.raises(InputError, match="is not empty"):
         reproduce("crankback", quick=True, out=tmp_path)
 

@@ -7,10 +7,10 @@ import pytest
 from scenarios import on_every_backend, qosnet
 from sweeps import rows_of, run_sweep, write_sweep
 
+from qosnet.emulation import plan_routes, run
 from qosnet.emulation.cli.example import EXAMPLES, example
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.runner import run
-from qosnet.topologies import InputError
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.topologies import InputError, load
 
 # Each example's setting, and a built-in value for it.
 SETTINGS = {
@@ -94,6 +94,18 @@ def test_a_fault_at_run_time_is_one_line(kind, body, message, tmp_path):
     assert "\n" not in str(fault.value)
 
 
+def test_weights_that_only_a_search_finds_unordered_are_one_line(tmp_path):
+    """Each can be compared with the one before it, but the first not with the third."""
+    (tmp_path / "mine.py").write_text(
+        "from qosnet.protocols import PathWeight\nclass Mine(PathWeight):\n"
+        "    def prepend(self, arc, weight):\n"
+        "        return [(1, 'text'), (2, 0), (1, 0)][arc.link]\n"
+    )
+    star = load({"links": [["hub", leaf] for leaf in "ABC"]})
+    with pytest.raises(InputError, match=r"can order: TypeError: .*\(`prepend` is at line 3\)$"):
+        plan_routes(star, f"{tmp_path / 'mine.py'}:Mine")
+
+
 @pytest.mark.parametrize(
     ("body", "head", "message"),
     [
@@ -108,6 +120,12 @@ def test_a_file_that_gives_no_algorithm_is_refused_before_the_run(body, head, me
     with pytest.raises(InputError, match=message):
         run(EXAMPLES / "my-policy.yaml", backend="sim", settings=settings, out="out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_property_that_raises_is_refused_before_the_run(tmp_path):
+    settings = with_plug_in("weight", "pass\n    empty = property(lambda self: 1 / 0)", tmp_path)
+    with pytest.raises(InputError, match="failed at line 5: ZeroDivisionError"):
+        run(EXAMPLES / "my-weight.yaml", backend="sim", settings=settings)
 
 
 def test_a_fault_in_a_switch_process_reads_the_same(tmp_path):

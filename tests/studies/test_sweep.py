@@ -10,9 +10,9 @@ from scenarios import qosnet
 from scipy import stats
 from sweeps import LOADED, PATIENCE_S, QOSNET, rows_of, run_sweep, started, wait_for, write_sweep
 
+from qosnet.emulation import run
 from qosnet.emulation.cli.example import EXAMPLES
-from qosnet.emulation.errors import EmulationError
-from qosnet.emulation.runner import run
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.studies.sweep.cells import prepare, resume
 from qosnet.emulation.studies.sweep.figures import figure_of
 from qosnet.emulation.studies.sweep.reader import read_sweep

@@ -3,9 +3,10 @@
 import pytest
 from rig import MBPS, MS, SECOND, Rig
 
+from qosnet.protocols.calls.commands import ReleaseCall
+from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallReleased
 from qosnet.protocols.calls.messages import Release
-from qosnet.protocols.commands import Occupy, ReleaseCall
-from qosnet.protocols.events import CallAccepted, CallRejected, CallReleased
+from qosnet.protocols.core.commands import Occupy
 
 
 def network(links, nodes=(), turns=(), **settings):

@@ -2,9 +2,9 @@
 
 from rig import MBPS, MS, SECOND, Rig
 
-from qosnet.protocols.commands import Occupy
-from qosnet.protocols.config import Intervals
-from qosnet.protocols.events import TablesChanged
+from qosnet.protocols.core.commands import Occupy
+from qosnet.protocols.core.config import Intervals
+from qosnet.protocols.core.events import TablesChanged
 from qosnet.protocols.linkstate.messages import Advertisement
 
 
@@ -85,8 +85,8 @@ def test_load_is_advertised_on_a_threshold_with_a_hold_down_and_moves_no_table()
 
     assert after(190, 2 * SECOND) == 1000
     assert after(200, 10 * MS) == 800
-    assert after(900, 900 * MS) == 800
-    assert after(900, 100 * MS) == 100
+    assert after(900, 730 * MS) == 800
+    assert after(900, 270 * MS) == 100
     assert after(50, 2 * SECOND) == 950
     assert after(0, 2 * SECOND) == 1000  # a return to idle is always told
     assert len(rig.of(TablesChanged)) == computed

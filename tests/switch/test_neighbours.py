@@ -4,10 +4,13 @@ import msgpack
 import pytest
 from rig import MBPS, MS, SECOND, Rig
 
-from qosnet.protocols import channel, wire
+from qosnet.protocols.calls.events import CallAccepted, CallRejected
 from qosnet.protocols.calls.messages import Setup
-from qosnet.protocols.events import Adjacency, CallAccepted, CallRejected, Reserved
-from qosnet.protocols.messages import Fragment
+from qosnet.protocols.core import wire
+from qosnet.protocols.core.events import Reserved
+from qosnet.protocols.link import channel
+from qosnet.protocols.link.events import Adjacency
+from qosnet.protocols.link.messages import Fragment
 
 
 def test_a_link_that_works_one_way_never_comes_up():
@@ -96,7 +99,7 @@ def test_large_messages_are_split_and_every_datagram_is_plain_messagepack():
         b"",
         b"GET / HTTP/1.1",
         msgpack.packb({"v": 2, "node": 1, "epoch": 1}),
-        msgpack.packb({"v": 1, "node": 1, "epoch": 1, "messages": [{"type": "new"}]}),
+        msgpack.packb({"v": 1, "node": 1, "epoch": 1, "messages": [{"type": "setup"}]}),
         msgpack.packb(
             {"v": 1, "node": 7, "epoch": 2**60, "messages": [{"type": "hello", "name": "x"}]}
         ),

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import qosnet.topologies
 from qosnet.emulation.cli.topo import topo
 from qosnet.topologies import InputError, load
-from qosnet.topologies.layout import layout
+from qosnet.topologies.drawing.layout import layout
 
 
 def run(*arguments):
@@ -22,7 +22,8 @@ def run(*arguments):
 
 
 def test_public_names():
-    assert qosnet.topologies.__all__ == ["Demand", "InputError", "Link", "Node", "Topology", "load"]
+    public = ["Demand", "InputError", "Link", "Node", "QueueSize", "Topology", "load"]
+    assert qosnet.topologies.__all__ == public
 
 
 def test_a_named_network_loads_without_heavy_imports():
@@ -42,6 +43,9 @@ def test_show_as_json(tmp_path):
         ("C", ""),
     ]
     link = {"id": 0, "endpoints": ["A", "Köln"], "capacity_bps": 200_000_000, "delay_s": 0.0025}
+    link |= {"weight": 1, "reverse_capacity_bps": 200_000_000, "reverse_weight": 1}
+    link |= {"queue": "auto", "loss": 0, "jitter_s": 0, "reverse_delay_s": 0.0025}
+    link |= {"reverse_queue": "auto", "reverse_loss": 0, "reverse_jitter_s": 0}
     assert (shown["links"][0], shown["components"], shown["notes"]) == (link, 1, [])
 
 
@@ -90,3 +94,13 @@ def test_layout_without_positions_follows_the_links(side):
     assert statistics.correlation(list(hops.values()), drawn) > 0.9
     assert all(0 <= part <= 1 for point in points for part in point)
     assert min(itertools.starmap(math.dist, itertools.combinations(points, 2))) > 0.005
+
+
+def test_layout_keeps_hosts_off_their_switches_and_off_links():
+    graph = nx.Graph([("A", "B"), ("both", "A"), ("both", "B"), ("h1", "A"), ("h2", "A")])
+    graph.add_nodes_from([("A", {"pos": (0, 0)}), ("B", {"pos": (10, 0)})])
+    topology = load(graph)
+    at = dict(zip((node.name for node in topology.nodes), layout(topology), strict=True))
+    assert at["A"][1] == at["B"][1] and abs(at["both"][1] - at["A"][1]) > 0.1
+    assert min(itertools.starmap(math.dist, itertools.combinations(at.values(), 2))) > 0.03
+    assert max(math.dist(at[host], at["A"]) for host in ("h1", "h2")) < 0.05

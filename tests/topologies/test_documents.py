@@ -3,15 +3,18 @@ import random
 import pytest
 import yaml
 
+from qosnet.emulation.studies.sweep.canonical import canonical_yaml
 from qosnet.topologies import InputError
-from qosnet.topologies.documents import dump_document, parse_document
-from qosnet.topologies.units import parse_rate
+from qosnet.topologies.text.documents import parse_document
+from qosnet.topologies.text.dumping import dump_document
+from qosnet.topologies.text.units import parse_rate
 
 
 @pytest.fixture(params=["libyaml", "pure Python"], autouse=True)
 def parser(request, monkeypatch):
     if request.param == "pure Python":
         monkeypatch.delattr(yaml, "CBaseLoader", raising=False)
+        monkeypatch.delattr(yaml, "CSafeDumper", raising=False)
 
 
 def read(text, name="x.yaml"):
@@ -77,11 +80,21 @@ def test_alias_expansion_is_bounded():
         read("\n".join([f"k0: &k0 {'x' * 5000}", *levels]))
 
 
-def test_dumped_text_reads_back_here_and_in_pyyaml():
+@pytest.mark.parametrize("dump", [dump_document, canonical_yaml])
+def test_dumped_text_reads_back_here_and_in_pyyaml(dump):
     rng = random.Random(1)
-    pieces = [*"ab1 .:#-,[]{}'\"\\\n\t%&*!|>~é😀\x85\u2028", "no", "null", "ms", "<<", "0x", "e3"]
+    pieces = [
+        *"ab1 .:#-,[]{}'\"\\\n\t%&*!|>~é😀\x85\u2028\xa0\u200b“?=",
+        "no",
+        "null",
+        "ms",
+        "<<",
+        "0x",
+        "e3",
+    ]
     for _ in range(100):
         a, b, c = ("".join(rng.choices(pieces, k=rng.randint(0, 3))) for _ in range(3))
         data = {a: {b: [c, {a: b}], "deep": {c: [[a], []]}}, "list": [b, c], "empty": {}}
-        text = dump_document(data)
+        text = dump(data)
         assert read(text).raw == yaml.safe_load(text) == data
+        assert text.replace("\n", "").isprintable()

@@ -12,12 +12,12 @@ import pytest
 from topology_samples import SAMPLES, substance
 
 from qosnet.topologies import InputError, load
-from qosnet.topologies.documents import parse_document
-from qosnet.topologies.drawing import to_svg
+from qosnet.topologies.drawing.svg import to_svg
 from qosnet.topologies.generators import GENERATORS
-from qosnet.topologies.native import from_document
 from qosnet.topologies.readers.files import read_content
-from qosnet.topologies.text import decode_text
+from qosnet.topologies.readers.native import from_document
+from qosnet.topologies.text.documents import parse_document
+from qosnet.topologies.text.encoding import decode_text
 from qosnet.topologies.writers import to_yaml
 
 ROUNDS = int(os.environ.get("QOSNET_FUZZ_ROUNDS", "250"))

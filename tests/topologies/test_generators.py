@@ -54,6 +54,7 @@ def test_fat_tree():
     topology = load("fattree:6,hosts=true")
     graph = graph_of(topology)
     assert Counter(degree for _, degree in graph.degree) == {6: 45, 1: 54}
+    assert topology.hosts() == list(range(45, 99))
     ends = topology.node_id("host0"), topology.node_id("host53")
     assert len(list(nx.all_shortest_paths(graph, *ends))) == 9
 
@@ -107,6 +108,9 @@ def test_hierarchy_is_as_the_paper_describes(sizes):
         ("grid:99999x99999", "too many nodes"),
         ("hypercube:" + "9" * 5000, "too many nodes"),
         ("hierarchy:99x99x99", "too many nodes"),
+        ("hierarchy:4x4,links=999999999", "too many links"),
+        ("hierarchy:4x4,links=0", "links"),
+        ("hierarchy:4x4,scale=equl", "equal"),
         ("hierarchy:" + "1x" * 60 + "1", "nested too deeply"),
         ("waxman:9999,degree=9999", "too many links"),
         ("grid:4", "like grid:4x4"),
@@ -134,19 +138,73 @@ def test_capacity_delay_and_scale_replace_every_links():
 
 
 @pytest.mark.parametrize("size", [2, 4, 8])
-def test_partition_makes_connected_groups_of_bounded_size(size):
-    sparse = (nx.gnm_random_graph(120, links, seed=links) for links in (0, 90, 150, 400))
-    for source in ("sndlib/germany50", "grid:12x12", "line:70", "hierarchy:3x3", *sparse):
-        topology = partition(load(source), size)
+@pytest.mark.parametrize(
+    ("refine", "count", "named"),
+    [
+        (False, 120, ("sndlib/germany50", "grid:12x12", "line:70", "hierarchy:3x3")),
+        (True, 20, ("sndlib/polska", "grid:4x5", "line:17", "hierarchy:3x3")),
+    ],
+)
+def test_partition_makes_connected_groups_of_bounded_size(size, refine, count, named):
+    amounts = [round(count * share) for share in (0, 0.75, 1.25, 10 / 3)]
+    sparse = (nx.gnm_random_graph(count, links, seed=links) for links in amounts)
+    for source in (*named, *sparse):
+        topology = partition(load(source), size, refine=refine)
         graph = graph_of(topology)
         assert len({len(node.group) for node in topology.nodes}) == 1
         assert flatten(topology) == flatten(load(source))
-        assert partition(topology, size) == topology
+        assert partition(topology, size, refine=refine) == topology
         for path, children in groups_of(topology).items():
             child_of = {node: child for child, nodes in children.items() for node in nodes}
             parts = list(nx.connected_components(graph.subgraph(child_of)))
             assert len(parts) == 1 or not path
             assert all(len({child_of[node] for node in part}) <= size for part in parts)
+
+
+def borders_of(topology, depth):
+    group = [node.group[:depth] for node in topology.nodes]
+    return {n for k in topology.links if group[k.a] != group[k.b] for n in (k.a, k.b)}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_partition_finds_planted_groups_whatever_the_ids(seed):
+    graph = nx.ring_of_cliques(6, 5)
+    order = random.Random(seed).sample(list(graph), len(graph))
+    shuffled = nx.empty_graph(order)
+    shuffled.add_edges_from(graph.edges)
+    topology = partition(load(shuffled), 6)
+    assert len(borders_of(topology, 1)) == 12
+    assert len({(int(node.name) // 5, node.group) for node in topology.nodes}) == 6
+
+
+@pytest.mark.parametrize("source", ["sndlib/cost266", "grid:8x8", "fattree:6"])
+def test_partition_has_fewer_borders_than_its_greedy_start(source):
+    greedy, refined = (partition(load(source), 8, refine=refine) for refine in (False, True))
+    assert len(borders_of(refined, 1)) <= 0.85 * len(borders_of(greedy, 1))
+
+
+def test_partition_puts_hosts_with_their_switches_and_does_not_count_them():
+    ring = [[f"s{n}", f"s{(n + 1) % 9}"] for n in range(9)]
+    access = [[f"h{n}", f"s{n % 9}"] for n in range(27)]
+    nodes = {h: {"kind": "host"} for h, _ in access} | {s: {} for s, _ in ring}
+    topology = partition(load({"nodes": nodes, "links": ring + access}), 3)
+    group = {node.name: node.group for node in topology.nodes}
+    assert set(group.values()) == {("1",), ("2",), ("3",)}
+    assert all(group[host] == group[switch] for host, switch in access)
+
+
+def test_hierarchy_with_equal_scales_and_doubled_links():
+    def delays(description):
+        topology, found = load(description), defaultdict(list)
+        for link in topology.links:
+            a, b = (topology.nodes[end].group for end in (link.a, link.b))
+            found[(a[:1] == b[:1]) + (a == b)].append(link.delay_ns)
+        return [found[depth] for depth in range(3)]
+
+    nested, equal = delays("hierarchy:8x8x8"), delays("hierarchy:8x8x8,scale=equal,links=2")
+    assert statistics.fmean(nested[0]) > 15 * statistics.fmean(nested[2])
+    assert [statistics.fmean(level) for level in equal] == pytest.approx([1e6] * 3, abs=1)
+    assert [len(level) for level in equal] == [2 * 12, 2 * 8 * 12, 64 * 12]
 
 
 def test_partition_fills_its_groups():

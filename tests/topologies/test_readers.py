@@ -14,7 +14,9 @@ from topology_samples import (
     substance,
 )
 
-from qosnet.topologies import Demand, InputError, Link, Node, Topology, hub, limits, load
+from qosnet.topologies import Demand, InputError, Link, Node, Topology, load
+from qosnet.topologies.readers import hub
+from qosnet.topologies.text import limits
 from qosnet.topologies.writers import WRITERS
 
 WITHOUT_CAPACITY = ("latencies.intra", "lab.clab.yml")

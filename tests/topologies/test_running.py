@@ -5,7 +5,7 @@ import pytest
 from real_backends import needs_mininet
 from topology_samples import REAL_FILES, SAMPLES, names, needs_real_files
 
-from qosnet.emulation.runner import run
+from qosnet.emulation import run
 from qosnet.topologies import load
 
 CLEAN = {
@@ -13,6 +13,8 @@ CLEAN = {
     "overbooked_links": 0,
     "routing_loops": 0,
     "unreachable_pairs": 0,
+    "misshaped_links": 0,
+    "stale_advertisements": 0,
 }
 
 

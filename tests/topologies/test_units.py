@@ -2,8 +2,9 @@ import random
 
 import pytest
 
-from qosnet.topologies import InputError, units
+from qosnet.topologies import InputError
 from qosnet.topologies.readers.speeds import speed_in_label
+from qosnet.topologies.text import units
 
 
 @pytest.mark.parametrize(

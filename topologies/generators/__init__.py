@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from qosnet.topologies.documents import Value
-from qosnet.topologies.errors import InputError, quoted, suggestion
 from qosnet.topologies.generators import premium, regular, waxman
 from qosnet.topologies.model import Topology
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 
 class _Request(NamedTuple):
@@ -40,9 +40,15 @@ def _waxman(request: _Request) -> Topology:
 
 def _premium(request: _Request) -> Topology:
     count, degree, variance = request.sizes
-    is_fitted = request.options["reading"].choice(("stated", "fitted")) == "fitted"
-    reading: premium.Reading = "fitted" if is_fitted else "stated"
-    return premium.premium_graph(count, degree, variance, reading, request.rng)
+    is_fitted = request.options["context"].choice(("stated", "fitted")) == "fitted"
+    context: premium.ParseContext = "fitted" if is_fitted else "stated"
+    return premium.premium_graph(count, degree, variance, context, request.rng)
+
+
+def _hierarchy(request: _Request) -> Topology:
+    is_equal = request.options["scale"].choice(("nested", "equal")) == "equal"
+    links = request.options["links"].integer(1)
+    return waxman.hierarchy(request.sizes, is_equal, links, request.rng)
 
 
 GENERATORS = {
@@ -80,13 +86,14 @@ GENERATORS = {
         "the premium-routing paper's graphs: nodes x degree x variance index",
         _premium,
         range(3, 4),
-        (("reading", "stated"),),
+        (("context", "stated"),),
     ),
     "hierarchy": Generator(
         "hierarchy:4x4x4",
         "nested peer groups: children at each level, from the top",
-        lambda r: waxman.hierarchy(r.sizes, r.rng),
+        _hierarchy,
         range(1, 1000),
+        (("scale", "nested"), ("links", "1")),
     ),
 }
 _ALIASES = {"chordalring": "chordal", "triangularlattice": "triangular", "lattice": "triangular"}

@@ -4,19 +4,19 @@ import math
 import random
 from typing import Literal
 
-from qosnet.topologies.errors import InputError
 from qosnet.topologies.generators.regular import require
-from qosnet.topologies.limits import check_size
 from qosnet.topologies.model import Link, Node, Topology
+from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.limits import check_size
 
-Reading = Literal["stated", "fitted"]
+ParseContext = Literal["stated", "fitted"]
 
 BASE_BPS = 100_000_000  # the paper's 100 units, as Mbit/s
 _REDRAW_BUDGET = 500_000  # nodes, over all draws
 
 
 def premium_graph(
-    count: int, degree: int, variance: float, reading: Reading, rng: random.Random
+    count: int, degree: int, variance: float, context: ParseContext, rng: random.Random
 ) -> Topology:
     """A connected graph with the paper's N nodes, maximum degree D and variance index c.
 
@@ -29,10 +29,10 @@ def premium_graph(
     require(1 <= variance <= 1000, "the variance index must be from 1 to 1000")
     degree = min(degree, count - 1)
     check_size(count, count * degree)
-    low = BASE_BPS if reading == "stated" else BASE_BPS / variance
+    low = BASE_BPS if context == "stated" else BASE_BPS / variance
     nodes = tuple(Node(f"n{index}") for index in range(count))
     for _ in range(max(3, _REDRAW_BUDGET // count)):
-        pairs = _draw_pairs(count, degree, reading, rng)
+        pairs = _draw_pairs(count, degree, context, rng)
         if len(pairs) < count - 1:
             continue
         links = tuple(
@@ -45,11 +45,11 @@ def premium_graph(
 
 
 def _draw_pairs(
-    count: int, degree: int, reading: Reading, rng: random.Random
+    count: int, degree: int, context: ParseContext, rng: random.Random
 ) -> list[tuple[int, int]]:
     neighbors: list[set[int]] = [set() for _ in range(count)]
     for node, own in enumerate(neighbors):
-        if reading == "stated":
+        if context == "stated":
             wanted = rng.randint(1, degree)
         else:
             wanted = _binomial(count - 1, degree / (count - 1), rng)

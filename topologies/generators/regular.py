@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from qosnet.topologies.errors import InputError
+from msgspec.structs import replace
+
 from qosnet.topologies.geometry import Position
-from qosnet.topologies.limits import check_size
+from qosnet.topologies.kinds import HOST
 from qosnet.topologies.model import Link, Node, Topology
+from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.limits import check_size
 
 # Positions are on a plane, and this far from its origin, so that nothing takes them for degrees.
 SPACING = 200.0
@@ -128,4 +131,6 @@ def fat_tree(ports: int, hosts: bool) -> Topology:
             pairs.append((cores + switch, cores + layer + pod * half + other))
             if hosts:
                 pairs.append((cores + layer + switch, cores + 2 * layer + switch * half + other))
-    return _network(positions, pairs, names)
+    tree, switches = _network(positions, pairs, names), cores + 2 * layer
+    leaves = (replace(node, kind=HOST) for node in tree.nodes[switches:])
+    return replace(tree, nodes=(*tree.nodes[:switches], *leaves), hosts_may_switch=hosts)

@@ -4,15 +4,19 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from itertools import cycle, repeat
+from statistics import fmean
+
+from msgspec.structs import replace
 
 from qosnet.topologies.generators.regular import SPACING, require
 from qosnet.topologies.geometry import Position, fibre_delay_ns
-from qosnet.topologies.limits import check_nesting, check_size
 from qosnet.topologies.model import Link, Node, Topology
+from qosnet.topologies.text.limits import check_nesting, check_size
 
 LINKS_PER_CHILD = 1.5
 REACH = 0.25  # a link's odds fall by 1/e over this share of the square's diagonal
 _SIDE_KM = 4000.0
+_EQUAL_DELAY_NS = 1_000_000
 # Each link picks among at most this many candidates, which keeps the work linear.
 _CANDIDATES = 32
 
@@ -86,19 +90,31 @@ def waxman(count: int, degree: float, reach: float, rng: random.Random) -> Topol
     return Topology(nodes, tuple(_link(nodes, a, b) for a, b in pairs))
 
 
-def hierarchy(sizes: Sequence[int], rng: random.Random) -> Topology:
-    """Nested peer groups: `sizes[0]` at the top, each with `sizes[1]` children, and so on."""
+def hierarchy(sizes: Sequence[int], is_equal: bool, links: int, rng: random.Random) -> Topology:
+    """Nested peer groups: `sizes[0]` at the top, each with `sizes[1]` children, and so on.
+
+    `links` lie behind each link between groups. `is_equal` gives every level one mean delay.
+    """
     check_nesting(len(sizes))
-    check_size(math.prod(sizes))
-    builder = _Hierarchy(rng)
+    check_size(math.prod(sizes), math.prod(sizes[:-1]) * links if len(sizes) > 1 else 0)
+    builder = _Hierarchy(links, rng)
     builder.build(sizes, (), (SPACING, SPACING), _SIDE_KM)
-    return Topology(tuple(builder.nodes), tuple(builder.links))
+    made = builder.links
+    if is_equal:
+        for level in builder.levels.values():
+            factor = _EQUAL_DELAY_NS / fmean(made[index].delay_ns for index in level)
+            for index in level:
+                delay = max(1, round(made[index].delay_ns * factor))
+                made[index] = replace(made[index], delay_ns=delay)
+    return Topology(tuple(builder.nodes), tuple(made))
 
 
 class _Hierarchy:
-    def __init__(self, rng: random.Random) -> None:
+    def __init__(self, width: int, rng: random.Random) -> None:
         self.nodes: list[Node] = []
         self.links: list[Link] = []
+        self.levels: dict[int, list[int]] = {}  # the links' ids, by depth
+        self._width = width
         self._rng = rng
 
     def build(
@@ -120,6 +136,8 @@ class _Hierarchy:
         ]
         scale = REACH * side * math.sqrt(2)
         for a, b in _connect(corners, math.ceil(LINKS_PER_CHILD * count), scale, rng):
-            self.links.append(_link(self.nodes, next(children[a]), next(children[b])))
+            for _ in range(self._width if len(sizes) > 1 else 1):
+                self.levels.setdefault(len(path), []).append(len(self.links))
+                self.links.append(_link(self.nodes, next(children[a]), next(children[b])))
         # Outside links go to half of the children, to each in turn.
         return map(next, cycle(rng.sample(children, math.ceil(count / 2))))

@@ -6,14 +6,14 @@ from collections.abc import Collection, Hashable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from qosnet.topologies import units
-from qosnet.topologies.draft import FROM_DISTANCE, Draft
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.geometry import Position, fibre_delay_ns
-from qosnet.topologies.model import Node, Topology
-from qosnet.topologies.native import NODE_SETTINGS
-from qosnet.topologies.parsing import Null
+from qosnet.topologies.model import LINK_ATTRIBUTES, NODE_ATTRIBUTES, POSITION, Node, Topology
+from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
 from qosnet.topologies.readers.speeds import speed_in_label
+from qosnet.topologies.schema import OUR_PREFIX, Attribute
+from qosnet.topologies.text import units
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.parsing import Null
 
 Attributes = Mapping[Any, Any]
 
@@ -30,6 +30,8 @@ _UNIT_ALONE = {"km": "distance km", "mbps": "capacity mbps", "gbps": "capacity g
 _DEGREE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 # A bare capacity this large would be a terabit or more if it were in Mbit/s.
 _LEAST_BARE_BPS = 1_000_000
+# An undirected edge's two ends may be swapped, so one with `reverse_` figures names its `a`.
+FROM_KEY = f"{OUR_PREFIX}from"
 
 
 @lru_cache(maxsize=1024)
@@ -79,6 +81,13 @@ def folded(attributes: Attributes) -> dict[str, Any]:
     }
 
 
+def _read_ours(attribute: Attribute, key: str, found: dict[str, Any]) -> Any:
+    try:
+        return attribute.read_plain(found[key])
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
 class GraphReader:
     """Fills a draft from attributed nodes and edges. The caller keeps `draft.where` current."""
 
@@ -96,11 +105,11 @@ class GraphReader:
         labels = [name] if name else [found[each] for each in ("label", "name") if each in found]
         has_empty_label = any(str(each).casefold() == "label" for each in attributes)
         label = str(labels[0] if labels else "" if has_empty_label else key).strip()
-        settings: dict[str, Any] = {}
-        for field, parse, _ in NODE_SETTINGS.values():
-            if field in found:
-                unit = {"ns": "ns", "bytes": "B"}.get(field.rpartition("_")[2], "")
-                settings[field] = parse(str(found[field]).strip() + unit)
+        settings = {
+            each.field: each.read_plain(found[each.graph_key])
+            for each in NODE_ATTRIBUTES
+            if each.graph_key in found and each.key != POSITION.key
+        }
         self._draft.add_node(key, Node(label, position=self._position(found), **settings))
 
     def _position(self, found: dict[str, Any]) -> Position | None:
@@ -129,10 +138,41 @@ class GraphReader:
         a, b = self._draft.node_id(source), self._draft.node_id(target)
         found = folded(attributes)
         with self._draft.naming_link(a, b):
-            capacity, delay = self._figures(found) if a != b else (None, None)
-        self._draft.add_link(a, b, capacity, delay)
+            figures = self._figures(found) if a != b else {}
+            if any(key.startswith(OUR_PREFIX) for key in found):
+                figures = self._with_ours(figures, found, (source, target))
+        if "weight" in found and "weight" not in figures:
+            self._draft.note(
+                "weight: left it out on {}, as it may mean anything;"
+                f" an IGP weight goes by the key {OUR_PREFIX}weight",
+                "link",
+            )
+        self._draft.add_link(a, b, **figures)
 
-    def _figures(self, found: dict[str, Any]) -> tuple[int | None, int | None]:
+    def _with_ours(
+        self, figures: dict[str, Any], found: dict[str, Any], ends: tuple[Hashable, Hashable]
+    ) -> dict[str, Any]:
+        """Adds what qosnet's own keys say, as seen from the first of the ends."""
+        for each in LINK_ATTRIBUTES:
+            if each.graph_key.startswith(OUR_PREFIX) and each.graph_key in found:
+                figures[each.field] = _read_ours(each, each.graph_key, found)
+            if each.reverse_field and (key := OUR_PREFIX + each.reverse_field) in found:
+                back = figures[each.reverse_field] = _read_ours(each, key, found)
+                if self._is_turned_round(found, ends):
+                    there = figures.get(each.field)
+                    figures[each.reverse_field] = each.default if there is None else there
+                    figures[each.field] = back
+        return figures
+
+    def _is_turned_round(self, found: dict[str, Any], ends: tuple[Hashable, Hashable]) -> bool:
+        first = str(found.get(FROM_KEY, ""))
+        names = [self._draft.node_name(self._draft.node_id(end)) for end in ends]
+        for known in (list(map(str, ends)), names):
+            if first in known:
+                return first != known[0]
+        raise InputError(f"its directions differ, so {FROM_KEY} must name one of its two ends")
+
+    def _figures(self, found: dict[str, Any]) -> dict[str, Any]:
         figures: dict[str, int] = {}
         if "linkspeedraw" in found:
             figures["capacity"] = self._figure("capacity", found["linkspeedraw"], "bps")
@@ -149,7 +189,7 @@ class GraphReader:
             figures["delay"] = figures["distance"]
             self._draft.note(FROM_DISTANCE, "link")
         capacity = figures["capacity"] if "capacity" in figures else self._labelled(found)
-        return capacity, figures.get("delay")
+        return {"capacity_bps": capacity, "delay_ns": figures.get("delay")}
 
     def _figure(self, quantity: str, value: object, unit: str) -> int:
         text = str(value).strip()

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 
-from qosnet.topologies.draft import FROM_DISTANCE, Draft
 from qosnet.topologies.model import Node, Topology
-from qosnet.topologies.native import parse_group
 from qosnet.topologies.readers.attributes import parse_quantity
+from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
 from qosnet.topologies.readers.lines import check_count, fields_of, records, with_unit
-from qosnet.topologies.units import parse_number, parse_rate, parse_time
+from qosnet.topologies.schema import parse_group
+from qosnet.topologies.text.units import parse_number, parse_rate, parse_time
 
 _SECTION = re.compile(r"(nodes|edges)\s*:\s*\(\s*(\d{1,12})\s*\)\s*:?", re.IGNORECASE)
 _NOT_SET = -1  # BRITE's mark for no AS, and for the delay of a link between ASes

@@ -1,8 +1,9 @@
 """containerlab's topology files. Every container becomes a switch."""
 
-from qosnet.topologies.documents import Value
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.model import Topology
+from qosnet.topologies.kinds import KINDS
+from qosnet.topologies.model import LINK_ATTRIBUTES, Topology
+from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.text.documents import Value
 
 _OWN_KEYS = {"name", "prefix", "mgmt", "settings", "topology", "debug"}
 _OUTSIDE = {"host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy"}
@@ -18,11 +19,20 @@ def is_containerlab(document: Value) -> bool:
     inner = fields["topology"].fields()
     nodes = inner["nodes"].pairs() if "nodes" in inner and inner["nodes"].is_mapping else {}
     settings = (node.fields() for node in nodes.values() if node.is_mapping)
-    return (
-        "kinds" in inner
-        or any("kind" in fields or "image" in fields for fields in settings)
-        or ("name" in fields and fields.keys() <= _OWN_KEYS)
-    )
+    if "kinds" in inner or any(map(_is_container, settings)):
+        return True
+    links = inner["links"].items() if "links" in inner and inner["links"].is_list else []
+    is_native = not nodes or any(map(_is_native_link, links))
+    return "name" in fields and fields.keys() <= _OWN_KEYS and not is_native
+
+
+def _is_native_link(link: Value) -> bool:
+    return not link.is_mapping or any(each.key in link.fields() for each in LINK_ATTRIBUTES)
+
+
+def _is_container(node: dict[str, Value]) -> bool:
+    """A scenario's nodes have a `kind` too."""
+    return "image" in node or ("kind" in node and node["kind"].raw not in KINDS)
 
 
 def read_containerlab(document: Value) -> Topology:

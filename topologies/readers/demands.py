@@ -5,16 +5,16 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from qosnet.topologies.documents import parse_document
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.model import Topology
-from qosnet.topologies.native import read_demand
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.files import format_of, read_content
+from qosnet.topologies.readers.native import read_demand
 from qosnet.topologies.readers.repetita import read_repetita_demands
-from qosnet.topologies.readers.tables import Table
-from qosnet.topologies.text import read_text
-from qosnet.topologies.units import parse_number, parse_rate, split_quantity
+from qosnet.topologies.readers.spreadsheet import Table
+from qosnet.topologies.text.documents import parse_document
+from qosnet.topologies.text.encoding import read_text
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_number, parse_rate, split_quantity
 
 _VOLUME = re.compile(r"demand|volume|traffic|value|bw|bandwidth|rate|load|weight", re.IGNORECASE)
 

@@ -2,13 +2,14 @@
 
 import re
 
-from qosnet.topologies import units
-from qosnet.topologies.draft import FROM_DISTANCE, Draft, printable
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.attributes import is_bare, meaning_of, parse_quantity
+from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
 from qosnet.topologies.readers.speeds import speed_in_label
-from qosnet.topologies.readers.tables import Table
+from qosnet.topologies.readers.spreadsheet import Table
+from qosnet.topologies.text import units
+from qosnet.topologies.text.encoding import printable
+from qosnet.topologies.text.errors import InputError, quoted
 
 _Meaning = tuple[str, str]  # a quantity, and the unit of its bare numbers
 

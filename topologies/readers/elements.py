@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError
-from qosnet.topologies.limits import RecordCounter, check_nesting
+from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.limits import RecordCounter, check_nesting
 
 
 @dataclass(slots=True)

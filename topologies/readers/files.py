@@ -4,22 +4,22 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from qosnet.topologies.documents import Value, parse_document
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError
 from qosnet.topologies.model import Topology
-from qosnet.topologies.native import from_document
 from qosnet.topologies.readers.brite import read_brite
 from qosnet.topologies.readers.containerlab import is_containerlab, read_containerlab
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.edgelist import read_edge_list
 from qosnet.topologies.readers.elements import parse_xml
 from qosnet.topologies.readers.gml import read_gml
 from qosnet.topologies.readers.graphml import read_graphml
+from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import is_node_link, read_networkx_edges, read_node_link
 from qosnet.topologies.readers.repetita import read_repetita
 from qosnet.topologies.readers.rocketfuel import read_cch, read_rocketfuel
 from qosnet.topologies.readers.sndlib import read_sndlib_native, read_sndlib_xml
-from qosnet.topologies.text import read_text
+from qosnet.topologies.text.documents import Value, parse_document
+from qosnet.topologies.text.encoding import read_text
+from qosnet.topologies.text.errors import InputError
 
 _HEAD = 100_000  # characters in which a format must show itself
 _PREAMBLE = r"\A(?:\s|#[^\n]*+)*+"

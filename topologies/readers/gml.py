@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
-from qosnet.topologies.limits import RecordCounter, check_nesting
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.attributes import GraphReader
+from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.limits import RecordCounter, check_nesting
 
 # A string ends at a quote that a space or a bracket follows: real labels hold stray quotes.
 _TOKEN = re.compile(r'#[^\n]*|[\[\]]|"(?:.*?"(?=[\s\]#]|\Z))?|[^\s\[\]"]+', re.DOTALL)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from qosnet.topologies.documents import parse_document
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError
 from qosnet.topologies.model import Topology
-from qosnet.topologies.native import from_document, to_document
 from qosnet.topologies.readers.attributes import GraphReader
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import Element
+from qosnet.topologies.readers.native import from_document, to_document
+from qosnet.topologies.text.documents import parse_document
+from qosnet.topologies.text.errors import InputError
 
 # GraphML has no place for turns or demands, so they travel as native JSON under this graph key.
 EXTRAS_KEY = "qosnet"

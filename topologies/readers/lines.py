@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
-from qosnet.topologies.units import parse_decimal
+from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_decimal
 
 _LINE = re.compile(r"[^\n]+")
 

@@ -5,14 +5,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from qosnet.topologies.documents import Value
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
-from qosnet.topologies.limits import check_size
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.attributes import GraphReader, folded
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.lines import records
-from qosnet.topologies.units import parse_number
+from qosnet.topologies.text.documents import Value
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.limits import check_size
+from qosnet.topologies.text.units import parse_number
 
 _LONGEST_EDGE = 10_000  # characters; Python's parser needs far more memory than its input
 _NODE = re.compile(r"\([^()]*\)|[^\s,;]+")  # a grid's nodes are tuples

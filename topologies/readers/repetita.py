@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.model import Node, Topology
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.lines import check_count, fields_of, records, with_unit
-from qosnet.topologies.units import parse_number, parse_rate, parse_time
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_number, parse_rate, parse_time
 
 _LAYOUTS = {
     "nodes": "label x y",

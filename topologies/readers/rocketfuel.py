@@ -3,11 +3,11 @@
 import re
 from pathlib import PurePath
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.model import Node, Topology
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.lines import records, with_unit
-from qosnet.topologies.units import parse_number, parse_time
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_number, parse_time
 
 
 def read_rocketfuel(text: str, draft: Draft) -> Topology:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 
-from qosnet.topologies.draft import Draft
-from qosnet.topologies.errors import InputError, quoted
 from qosnet.topologies.model import Node, Topology
+from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import Element
 from qosnet.topologies.readers.lines import records, with_unit
-from qosnet.topologies.units import parse_number, parse_rate
+from qosnet.topologies.text.errors import InputError, quoted
+from qosnet.topologies.text.units import parse_number, parse_rate
 
 _SECTION = re.compile(r"(\w+)\s*\(\s*(\))?")
 # A record's shape, with each word as `w`.

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from qosnet.topologies.errors import InputError
-from qosnet.topologies.units import parse_rate
+from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.units import parse_rate
 
 _OC1_BPS = 51_840_000
 _NAMED = {

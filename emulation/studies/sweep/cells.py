@@ -7,14 +7,16 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qosnet.emulation.scenario.reader import load_scenario
+from qosnet.emulation.backends.choose import backend_class
+from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.studies.pool import Failure
-from qosnet.emulation.studies.sweep.parcel import Parcel, Record
+from qosnet.emulation.studies.sweep.job import Job, Record
+from qosnet.emulation.studies.sweep.measures import check_counters
 from qosnet.emulation.studies.sweep.reader import Design, Sweep
 from qosnet.emulation.studies.sweep.store import Store
-from qosnet.topologies.errors import InputError
+from qosnet.topologies.text.errors import InputError
 
-Runner = Callable[[Sequence[Parcel]], Generator[tuple[int, Record | Failure], None, None]]
+Runner = Callable[[Sequence[Job]], Generator[tuple[int, Record | Failure], None, None]]
 Progress = Callable[[str, int, int], None]
 
 
@@ -23,7 +25,7 @@ class Cell(Struct):
 
     design: Design
     seed: int
-    parcel: Parcel | None = None
+    job: Job | None = None
     digest: str = ""
     record: Record | None = None
     error: str = ""
@@ -48,32 +50,38 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
     """Reads every cell's scenario. If none can be read, the sweep itself is at fault."""
     cells = [Cell(design, seed) for design in sweep.designs() for seed in sweep.seeds]
     source = sweep.scenario.raw if sweep.scenario.is_mapping else sweep.scenario.text()
+    extra: dict[tuple[str, ...], None] = {}
     for count, cell in enumerate(cells, 1):
         choices = [*sweep.fixed.items(), *cell.design]
         # Whole sections go in before the keys inside them.
         choices.sort(key=lambda entry: entry[0].count("."))
         settings = {path: choice.value for path, choice in choices}
         try:
-            scenario = load_scenario(
+            scenario = read_scenario(
                 source, seed=cell.seed, settings=settings, base=sweep.file.parent
             )
         except InputError as error:
             cell.error = str(error).removeprefix("--set ")
         else:
             if sweep.backend != "auto":
-                scenario.check(sweep.backend)
-            cell.parcel = Parcel.of(scenario, sweep.backend)
-            cell.digest = cell.parcel.digest()
+                scenario.check(backend_class(sweep.backend), here=False)
+            extra |= dict.fromkeys(scenario.extra)
+            cell.job = Job.of(scenario, sweep.backend)
+            cell.digest = cell.job.digest()
         progress("checking scenarios", count, len(cells))
     if all(cell.error for cell in cells):
         raise InputError(f"{sweep.file}: {cells[0].error}")
+    try:
+        check_counters((key for plot in sweep.plots for key in plot.y), extra)
+    except InputError as error:
+        raise InputError(f"{sweep.file}: plot: {error}") from None
     return cells
 
 
 def resume(cells: Sequence[Cell], store: Store) -> int:
     """Fills in the cells that ran before, and counts them."""
     for cell in cells:
-        if cell.parcel and (record := store.load(cell.digest)):
+        if cell.job and (record := store.load(cell.digest)):
             _conclude(cell, record, store)
     return sum(cell.record is not None for cell in cells)
 
@@ -81,17 +89,17 @@ def resume(cells: Sequence[Cell], store: Store) -> int:
 def run_pending(cells: Sequence[Cell], store: Store, runner: Runner, progress: Progress) -> None:
     """Seed by seed, so that an interrupted sweep has something of every design."""
     twins: dict[str, list[Cell]] = {}
-    parcels = {}
+    jobs = {}
     for cell in sorted(cells, key=lambda cell: cell.seed):
-        if cell.parcel and not cell.record:
+        if cell.job and not cell.record:
             twins.setdefault(cell.digest, []).append(cell)
-            parcels[cell.digest] = cell.parcel
-    if not parcels:
+            jobs[cell.digest] = cell.job
+    if not jobs:
         return
-    digests = list(parcels)
+    digests = list(jobs)
     done = len(cells) - sum(map(len, twins.values()))
     progress("runs", done, len(cells))
-    with closing(runner(list(parcels.values()))) as finished:
+    with closing(runner(list(jobs.values()))) as finished:
         for index, result in finished:
             if isinstance(result, Record):
                 store.save(digests[index], result)
@@ -106,5 +114,5 @@ def _conclude(cell: Cell, result: Record | Failure, store: Store) -> None:
         cell.error = result.message
     else:
         cell.record = replace(result, calls={})
-    if cell.parcel and cell.status != "passed":
-        cell.kept = store.keep_failed(cell.parcel)
+    if cell.job and cell.status != "passed":
+        cell.kept = store.keep_failed(cell.job)

@@ -1,14 +1,14 @@
-"""Runs parcels on a Dask cluster."""
+"""Runs jobs on a Dask cluster."""
 
 import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from qosnet.emulation.errors import EmulationError
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.studies.pool import Failure, run_locally
-from qosnet.emulation.studies.sweep.parcel import Parcel, Record, run_parcel
-from qosnet.topologies.errors import InputError, quoted
+from qosnet.emulation.studies.sweep.job import Job, Record, run_job
+from qosnet.topologies.text.errors import InputError, quoted
 
 _CONNECT_S = 10
 _NEEDS = "the scheduler and every worker need this release of qosnet"
@@ -39,13 +39,13 @@ def connected(address: str, say: Callable[[str], None]) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, parcels: Sequence[Parcel]
+    client: Any, jobs: Sequence[Job]
 ) -> Generator[tuple[int, Record | Failure], None, None]:
-    """Each parcel's index and result, as they finish."""
+    """Each job's index and result, as they finish."""
     import distributed
 
     as_completed: Any = distributed.as_completed
-    futures = client.map(_run_apart, parcels, pure=False, key="qosnet-run", batch_size=100)
+    futures = client.map(_run_apart, jobs, pure=False, key="qosnet-run", batch_size=100)
     indexes = {future: index for index, future in enumerate(futures)}
     for future in as_completed(futures, loop=client.loop):
         if future.cancelled():
@@ -62,7 +62,7 @@ def run_on_cluster(
         future.release()
 
 
-def _run_apart(parcel: Parcel) -> Record | Failure:
+def _run_apart(job: Job) -> Record | Failure:
     """In a process of its own: a worker's threads then use a core each, and outlive a crash."""
-    with closing(run_locally(run_parcel, [(parcel,)], 1)) as finished:
+    with closing(run_locally(run_job, [(job,)], 1)) as finished:
         return next(finished)[1]

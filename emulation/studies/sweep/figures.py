@@ -6,15 +6,15 @@ from contextlib import suppress
 from qosnet.emulation.studies.findings import Figure, Panel, Series
 from qosnet.emulation.studies.sweep.reader import Choice, Design, Plot
 from qosnet.emulation.studies.sweep.results import Results
-from qosnet.topologies import units
-from qosnet.topologies.errors import InputError
+from qosnet.topologies.text import units
+from qosnet.topologies.text.errors import InputError
 
 _LONGEST_LABEL = 48
 _Y_LABELS = {
     "cpg": "CPG (%)",
     "fpl": "FPL (%)",
-    "lost_calls": "lost calls a run",
-    "gained_calls": "gained calls a run",
+    "lost_calls": "lost calls per run",
+    "gained_calls": "gained calls per run",
 }
 # How to read a setting as a number, and the units to draw it in, from the smallest.
 _SCALES: list[tuple[Callable[[object], float], dict[str, float]]] = [

@@ -1,20 +1,22 @@
 """What a sweep records of each run: the figures of its summary, by dotted key."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from qosnet.emulation.results.summary import SUMMARY_KEYS
-from qosnet.emulation.scenario import kinds
+from qosnet.emulation.core.summary_keys import EVENT_KEY, summary_keys, tallies
+from qosnet.emulation.features.registry import FEATURES
+from qosnet.emulation.scenario.declared import COUNTER_KEY, declared_keys
 from qosnet.emulation.studies.pairing import Comparison
-from qosnet.topologies.documents import Value, fold_key
-from qosnet.topologies.errors import quoted, suggestion
+from qosnet.topologies.text.documents import Value, fold_key
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 Measures = dict[str, int | float | None]  # a count stays whole when it is read back
 
 PAIRED = ("cpg", "fpl", "lost_calls", "gained_calls", "paired_calls")
 # Counts by name, from which a summary leaves out the names that were never counted.
-TALLIES = ("calls.rejected_by_cause.", "messages.by_type.", "messages.dropped_by_cause.")
+TALLIES = (*(f"{key}." for key in tallies(FEATURES)), "messages.dropped_by_cause.")
 _BY_POSITION = "convergence.after_events_s"
+_OF_EVENT = ("after_s", "loop_s", "black_hole_s")
 _NOT_MEASURES = ("format", "version", "backend", "seed", "passed", _BY_POSITION)
 
 
@@ -27,6 +29,9 @@ def _leaves(tree: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float |
         key = f"{prefix}{step}"
         if key == _BY_POSITION:
             yield from ((f"{key}.{index}", item) for index, item in enumerate(value))
+        elif key == "convergence.events":
+            for index, event in enumerate(value):
+                yield from ((f"{key}.{index}.{name}", event[name]) for name in _OF_EVENT)
         elif isinstance(value, Mapping):
             yield from _leaves(value, f"{key}.")
         elif isinstance(value, int | float | None):
@@ -43,10 +48,21 @@ def parse_measure(value: Value, is_paired: bool) -> str:
     key = fold_key(value.text())
     if key in PAIRED and not is_paired:
         raise value.error(f"{key} needs a `baseline`, like {{protocols.predictor: none}}")
-    extended = (key for entry in kinds.EXTENSIONS for key in kinds.resolve(entry).summary_keys)
-    known = [key for key in (*SUMMARY_KEYS, *extended, *PAIRED) if key not in _NOT_MEASURES]
+    known = [key for key in (*summary_keys(FEATURES), *PAIRED) if key not in _NOT_MEASURES]
     if key == _BY_POSITION:
         raise value.error(f"say which event, counting from 0: {key}.0")
-    if key not in known and not key.startswith((*TALLIES, f"{_BY_POSITION}.")):
+    if COUNTER_KEY.fullmatch(key):
+        return key  # for `check_counters`, once the scenarios are read
+    if key not in known and not key.startswith(TALLIES) and not EVENT_KEY.fullmatch(key):
         raise value.error(f"a run measures no {quoted(value.text())}{suggestion(key, known)}")
     return key
+
+
+def check_counters(measures: Iterable[str], extra: Iterable[Iterable[str]]) -> None:
+    """A counter must be that of a protocol which some switch runs, in some design."""
+    if wanted := [key for key in measures if COUNTER_KEY.fullmatch(key)]:
+        # One by one, as the protocols of different designs may share a name.
+        known = [key for own in extra for key in declared_keys([own])]
+        for key in wanted:
+            if key not in known:
+                raise InputError(f"a run measures no {quoted(key)}{suggestion(key, known)}")

@@ -1,9 +1,8 @@
 """The sweep file."""
 
 import json
-import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -12,15 +11,14 @@ from typing import Any
 from msgspec import Struct, field
 
 from qosnet.emulation.backends.choose import BACKENDS
-from qosnet.emulation.scenario.settings import PLUGGABLE
+from qosnet.emulation.scenario.references import anchored, is_in_plugin, rejoined
 from qosnet.emulation.studies.sweep.measures import parse_measure
-from qosnet.topologies.documents import Value, fold_key, read_document
-from qosnet.topologies.errors import quoted, suggestion
+from qosnet.topologies.text.documents import Value, fold_key, read_document
+from qosnet.topologies.text.errors import quoted, suggestion
 
 FORMAT = 1
 MAX_RUNS = 100_000
 _KEYS = ("format", "description", "scenario", "backend", "seeds", "set", "vary", "baseline", "plot")
-_NAMES_OF_FILES = ("topology", "demands", *PLUGGABLE)
 _BLANK = Value(None)
 
 
@@ -75,7 +73,10 @@ class Sweep(Struct, frozen=True):
         return [tuple(zip(self.vary, row, strict=True)) for row in product(*self.vary.values())]
 
     def baseline_of(self, design: Design) -> Design:
-        return tuple((dict(design) | self.baseline).items())
+        """A baseline that names another plug-in does without the parameters of the design's."""
+        replaced = tuple(f"{path}." for path in self.baseline if is_in_plugin(path))
+        kept = {path: choice for path, choice in design if not path.startswith(replaced)}
+        return tuple((kept | self.baseline).items())
 
     def designs(self) -> list[Design]:
         """The grid, and then the baselines that are not on it."""
@@ -133,7 +134,9 @@ def _seeds(value: Value) -> list[int]:
 
 def _by_path(value: Value) -> dict[str, Value]:
     found = {}
-    for typed, entry in value.pairs().items():
+    for typed, entry in (
+        Value(rejoined(value.raw), value.file, value.line, value.path).pairs().items()
+    ):
         # Deeper down there may be names of nodes, whose case matters.
         path = typed if fold_key(typed).startswith("topology.") else fold_key(typed)
         if path == "seed":
@@ -163,20 +166,7 @@ def _choice(path: str, value: Value, folder: Path) -> Choice:
         return Choice("null")
     is_nested = value.is_mapping or value.is_list
     label = json.dumps(value.raw, ensure_ascii=False) if is_nested else value.text()
-    return Choice(label, _anchored(path.rpartition(".")[2], value.raw, folder))
-
-
-def _anchored(key: str, raw: Any, folder: Path) -> Any:
-    """A file that is named in the sweep, and lies beside it, is not the scenario's neighbour."""
-    if isinstance(raw, Mapping) and key == "protocols":
-        return {name: _anchored(fold_key(name), item, folder) for name, item in raw.items()}
-    if isinstance(raw, str) and key in _NAMES_OF_FILES:
-        file, colon, name = raw.partition(".py:")
-        if colon or key not in PLUGGABLE:
-            place = (folder / file).absolute()
-            if os.path.isfile(f"{place}.py" if colon else place):
-                return f"{place}{colon}{name}"
-    return raw
+    return Choice(label, anchored(path, value.raw, folder))
 
 
 def _baseline(value: Value, vary: dict[str, list[Choice]], folder: Path) -> dict[str, Choice]:

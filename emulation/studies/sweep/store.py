@@ -11,9 +11,11 @@ from typing import Any
 
 import msgspec
 
+from qosnet.emulation.core.errors import storable
+from qosnet.emulation.core.files import write_whole
 from qosnet.emulation.studies.saving import empty_folder
-from qosnet.emulation.studies.sweep.parcel import Parcel, Record
-from qosnet.topologies.errors import InputError
+from qosnet.emulation.studies.sweep.job import Job, Record
+from qosnet.topologies.text.errors import InputError
 
 FORMAT = 1
 _SUMMARY = "sweep.json"
@@ -35,21 +37,21 @@ class Store:
 
     def save(self, digest: str, record: Record) -> None:
         (self.path / "cells").mkdir(exist_ok=True)
-        _replace(self.path / "cells" / f"{digest}.json", msgspec.json.encode(record))
+        write_whole(self.path / "cells" / f"{digest}.json", msgspec.json.encode(record))
         shutil.rmtree(self.path / "failed" / digest, ignore_errors=True)
 
-    def keep_failed(self, parcel: Parcel) -> Path:
+    def keep_failed(self, job: Job) -> Path:
         """A folder that `qosnet run` takes, to look into a run that went wrong."""
-        folder = self.path / "failed" / parcel.digest()
+        folder = self.path / "failed" / job.digest()
         folder.mkdir(parents=True, exist_ok=True)
-        parcel.unpack(folder)
+        job.unpack(folder)
         return folder
 
     def write_summary(self, summary: dict[str, Any]) -> dict[str, Any]:
         """Also removes what an earlier version of the sweep drew, and this one does not."""
         document = self._head | summary
         text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
-        _replace(self.path / _SUMMARY, f"{text}\n".encode())
+        write_whole(self.path / _SUMMARY, f"{text}\n".encode())
         for file in self.path.iterdir():
             if file.name in self._earlier_files and file.name not in summary["files"]:
                 file.unlink()
@@ -59,7 +61,7 @@ class Store:
 @contextmanager
 def open_store(path: Path, name: str) -> Iterator[Store]:
     """Takes a folder that is new, empty, or that of an earlier start of the same sweep."""
-    path = path.expanduser()
+    path, name = path.expanduser(), storable(name)
     is_new = not (path / _SUMMARY).is_file()
     if is_new:
         empty_folder(path)
@@ -94,9 +96,3 @@ def _earlier_files(path: Path, name: str) -> list[str]:
     if earlier.sweep != name:
         raise InputError(f"{path}: holds the results of {earlier.sweep}; {remedy}")
     return earlier.files
-
-
-def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(content)
-    draft.replace(path)

@@ -1,0 +1,1 @@
+"""Switch processes on loopback sockets. Private."""

@@ -1,0 +1,1 @@
+"""Switch processes in Mininet, and the kernel data plane. Private."""

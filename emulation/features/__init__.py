@@ -1,0 +1,1 @@
+"""What a scenario can ask for, each with its events and results. Private."""

@@ -1,0 +1,1 @@
+"""Placing and releasing calls, and what became of them. Private."""

@@ -1,0 +1,182 @@
+"""The time that calls really spent without a working path, whatever the switches noticed."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any
+
+from msgspec import Struct
+
+from qosnet.emulation.core.events import CallOffered, Note, ReleaseAsked
+from qosnet.emulation.core.journal import Journal
+from qosnet.emulation.core.liveness import Liveness
+from qosnet.emulation.core.parsing import is_from_workload
+from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
+from qosnet.protocols.calls.causes import NORMAL, TURN
+from qosnet.topologies.model import Topology
+
+OUTAGE_KEYS = ("hit", "outage_s", "availability")
+
+
+class _Service(Struct, eq=False, gc=False):
+    """A call from its first CONNECT until it ends, or would have ended had nothing failed."""
+
+    offer: CallOffered
+    began: int
+    ends: float
+    attempt: AttemptRecord | None = None  # while the source takes that route to be up
+    down_since: int | None = None
+    outage: int = 0  # of the latest route, without the spell that is running
+    is_hit: bool = False
+    is_over: bool = False  # for the switches
+    rows: list[Row] = []  # that of the latest route, and of a failure to restore it
+
+
+class Outages(CallObserver):
+    """Passes the rows of calls.csv on to `write`, each once its outage is known."""
+
+    def __init__(
+        self, topology: Topology, journal: Journal, write: Callable[[Row], None] | None
+    ) -> None:
+        self.counted_from = 0
+        self._write = write
+        self._services: dict[str, _Service] = {}
+        self._dropped: list[tuple[float, int, _Service]] = []  # a heap, by their ends
+        self._order = count()
+        self._by_name: dict[str, int] = {}  # over all attempts; a load's calls are left out
+        self._last_moment = inf
+        self._hit = self._outage = self._wanted = 0
+        self._liveness = Liveness(topology, journal, self._links_changed)
+        journal.watch(ReleaseAsked, lambda event: self._release(event.call, event.time))
+        journal.watch(Note, self._note)
+
+    def write(self, row: Row) -> None:
+        if service := self._services.get(row["id"]):
+            service.rows.append(row)
+        elif self._write:
+            self._write(row)
+
+    def of(self, name: str) -> float | None:
+        """A call's outage over all its attempts, if it was ever up."""
+        return self._by_name[name] / 1e9 if name in self._by_name else None
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "hit": self._hit,
+            "outage_s": self._outage / 1e9,
+            "availability": 1 - self._outage / self._wanted if self._wanted else None,
+        }
+
+    def close(self, now: int) -> None:
+        """Call it before the book is closed, which ends the calls that are still in it."""
+        self._stop(now)
+        self._expire(inf)
+
+    def decided(self, call: CallRecord, attempt: AttemptRecord) -> None:
+        offer, route = call.offer, attempt.route
+        if attempt.number == 1:  # a lab may use the id of a dropped call again
+            self._release(offer.call, offer.time)
+            self._by_name.pop(offer.call, None)
+        if route is None:
+            return
+        self._expire(route.time)
+        if service := self._services.get(offer.call):
+            self._mend(service, route.time)
+            self._flush(service)
+        else:
+            ends = min(self._last_moment, inf if offer.hold is None else route.time + offer.hold)
+            service = self._services[offer.call] = _Service(offer, route.time, ends)
+            if not is_from_workload(offer.call):
+                self._by_name[offer.call] = 0
+        service.attempt = attempt
+        # A link may have died behind the CONNECT.
+        if not self._liveness.dead_links.isdisjoint(route.links):
+            self._break(service, route.time)
+
+    def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
+        if attempt.route is None:
+            return
+        service = self._services[call.offer.call]
+        service.attempt = None
+        if ending := attempt.ending:
+            if ending.cause == NORMAL:
+                service.ends = min(service.ends, ending.time)
+            else:
+                self._break(service, ending.time, is_failure=ending.cause != TURN)
+
+    def closed(self, call: CallRecord) -> None:
+        if service := self._services.get(call.offer.call):
+            service.is_over = True
+            if service.down_since is None or self._last_moment < inf:
+                self._end(service)
+            else:
+                heappush(self._dropped, (service.ends, next(self._order), service))
+
+    def _links_changed(self, time: int, links: list[int]) -> None:
+        self._expire(time)
+        changed = set(links)
+        for service in self._services.values() if changed else ():
+            attempt = service.attempt
+            route = attempt.route if attempt else None
+            # A route that some switch has cleared stays broken.
+            if route and attempt and not changed.isdisjoint(route.links) and not attempt.ending:
+                is_whole = self._liveness.dead_links.isdisjoint(route.links)
+                (self._mend if is_whole else self._break)(service, time)
+
+    def _release(self, name: str, time: int) -> None:
+        if service := self._services.get(name):
+            service.ends = min(service.ends, time)
+            if service.is_over:
+                self._end(service)
+
+    def _note(self, event: Note) -> None:
+        if event.name == "settled":
+            self._stop(event.time)
+
+    def _stop(self, time: int) -> None:
+        self._last_moment = min(self._last_moment, time)
+        for service in self._services.values():
+            service.ends = min(service.ends, time)
+
+    def _break(self, service: _Service, time: int, is_failure: bool = True) -> None:
+        if time >= service.ends:
+            return
+        if service.down_since is None:
+            service.down_since = time
+        if is_failure and not service.is_hit:
+            service.is_hit = True
+            self._hit += service.offer.due >= self.counted_from
+
+    def _mend(self, service: _Service, time: float) -> None:
+        if service.down_since is None:
+            return
+        spell = max(0, int(min(time, service.ends)) - service.down_since)
+        service.down_since = None
+        service.outage += spell
+        if service.offer.call in self._by_name:
+            self._by_name[service.offer.call] += spell
+        if service.offer.due >= self.counted_from:
+            self._outage += spell
+
+    def _flush(self, service: _Service) -> None:
+        for row in service.rows:
+            if row["outcome"] == "accepted":
+                row["outage_s"] = service.outage / 1e9
+            if self._write:
+                self._write(row)
+        service.rows, service.outage = [], 0
+
+    def _expire(self, now: float) -> None:
+        while self._dropped and self._dropped[0][0] <= now:
+            service = heappop(self._dropped)[2]
+            if self._services.get(service.offer.call) is service:
+                self._end(service)
+
+    def _end(self, service: _Service) -> None:
+        del self._services[service.offer.call]
+        self._mend(service, service.ends)
+        self._flush(service)
+        if service.offer.due >= self.counted_from:
+            self._wanted += max(0, int(service.ends) - service.began)

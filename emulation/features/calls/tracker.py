@@ -1,0 +1,96 @@
+"""calls.csv, and the summary's `calls`."""
+
+from collections.abc import Iterator, Mapping
+from math import ceil, log10
+from typing import Any
+
+from qosnet.emulation.core.feature import Run, Tracker
+from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, CallBook
+from qosnet.emulation.features.calls.outages import OUTAGE_KEYS, Outages
+from qosnet.emulation.features.calls.totals import CALL_KEYS
+from qosnet.emulation.results.calls import CALLS_FILE, COLUMNS
+from qosnet.protocols.calls import causes
+from qosnet.topologies.text.units import human_fraction, human_time
+
+_CAUSES = [SOURCE_DOWN, PORT_IN_USE, *(v for name, v in vars(causes).items() if name.isupper())]
+
+
+class Calls(Tracker):
+    summary_keys = tuple(f"calls.{key}" for key in (*CALL_KEYS, *OUTAGE_KEYS))
+    tallies = {"calls.rejected_by_cause": _CAUSES, "calls.dropped_by_cause": _CAUSES}  # noqa: RUF012
+    kind = "call"
+    columns = COLUMNS
+    choices = {"outcome": ["accepted", "rejected"], "cause": _CAUSES, "end_cause": _CAUSES}  # noqa: RUF012
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        sheet = run.sheet(CALLS_FILE, COLUMNS)
+        write = None if sheet.drops_rows else lambda row: sheet.write(row.values())
+        # First, so that it sees a switch die before the book ends the routes through it.
+        self._outages = outages = Outages(run.topology, run.journal, write)
+        self.book = CallBook(run.topology, run.journal, outages.write if write else None)
+        self.book.observers.append(outages)
+
+    def set_zero(self, zero: int) -> None:
+        self.book.zero = zero
+        self.book.totals.counted_from = self._outages.counted_from = zero + self.run.scenario.warmup
+
+    def summary(self) -> dict[str, Any]:
+        return {"calls": self.book.totals.summary() | self._outages.summary()}
+
+    def routes(self) -> list[list[tuple[int, int]]]:
+        return [list(zip(call.links, call.path, strict=False)) for call in self.book.connected()]
+
+    def close(self) -> dict[str, Any]:
+        self._outages.close(self.run.clock())
+        self.book.close()
+        return {}
+
+    def passed(self) -> bool:
+        return not self.book.totals.unresolved
+
+    def row(self, name: str) -> Row | None:
+        row = self.book.row(name)
+        return row and row | {"outage_s": self._outages.of(name)}
+
+    @classmethod
+    def describe(cls, summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+        return list(_lines(summary["calls"]))
+
+
+def human_availability(share: float | None) -> str:
+    """With enough nines that a loss never reads as 100%."""
+    if share is None:
+        return "not known yet"
+    return f"{share:.{max(1, ceil(-log10(1 - share)) - 1) if share < 1 else 0}%}"
+
+
+def _by_cause(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{n:,} {cause}" for cause, n in counts.items())
+
+
+def _lines(calls: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if not calls["offered"]:
+        return
+    line = f"{calls['accepted']:,} of {calls['offered']:,} accepted"
+    line += f" ({human_fraction(calls['acceptance'])})"
+    if rejected := calls["rejected_by_cause"]:
+        line += f"; rejected: {_by_cause(rejected)}"
+    yield "calls", line
+    if calls["accepted"]:
+        median, tail = (human_time(calls[key] * 1e9) for key in ("setup_p50_s", "setup_p99_s"))
+        yield "", f"set up in {median} (median), {tail} (99th percentile)"
+    if calls["crankbacks"]:
+        predicted = calls["predicted_crankbacks"]
+        line = f"crankbacks: {calls['crankbacks']:,}"
+        yield "", line + (f", of which {predicted:,} predicted" if predicted else "")
+    if calls.get("hit") or calls.get("outage_s"):
+        line = f"{calls['hit']:,} hit by failures; {human_time(calls['outage_s'] * 1e9)} of outage"
+        yield "", f"{line}, availability {human_availability(calls['availability'])}"
+    if calls["restored"] or calls["dropped"]:
+        line = f"{calls['restored']:,} restored, {calls['dropped']:,} dropped"
+        dropped = calls.get("dropped_by_cause")
+        yield "", f"{line}: {_by_cause(dropped)}" if dropped else line
+    if calls["unresolved"]:
+        yield "", f"{calls['unresolved']:,} were neither accepted nor rejected"

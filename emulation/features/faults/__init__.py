@@ -1,0 +1,1 @@
+"""Failures, repairs, impairments and background load. Private."""

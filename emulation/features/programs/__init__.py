@@ -1,0 +1,1 @@
+"""Users' programs inside nodes. Private."""

@@ -1,0 +1,118 @@
+"""Starts the process that sends and measures one flow."""
+
+import json
+import socket
+import subprocess
+from contextlib import suppress
+
+import trio
+
+from qosnet.emulation.core import scripts
+from qosnet.emulation.core.errors import EmulationError
+from qosnet.emulation.core.feature import Run
+from qosnet.emulation.core.nodes import Nodes
+from qosnet.emulation.features.traffic import send_flow
+from qosnet.emulation.features.traffic.flow import DSCPS, Flow
+from qosnet.emulation.features.traffic.send_flow import Measurement, Request
+from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.topologies.model import link_ends
+
+_SOCKET_BUFFER = 8_000_000  # the kernel grants what it allows of it
+_QUEUEING = 500 * MILLISECOND  # how long a last packet is waited for, beyond the links' delays
+_TIME_TO_LIVE = 255  # the usual 64 does not cross every real network
+
+
+class FlowProcess:
+    """It starts ahead of its flow, so that the flow begins on time."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.flow = flow
+        self.ready = trio.Event()
+        self.go = trio.Event()
+        self.stop = trio.Event()
+        self.recorded = trio.Event()  # for the caller to set
+
+    async def measure(self, run: Run, nodes: Nodes, after: int) -> Measurement:
+        """Start the process `after` this long, or when the flow is to go if that is sooner."""
+        name = self.flow.id
+        with trio.move_on_after(after / SECOND):
+            await self.go.wait()
+        try:
+            process = await _start(self.flow, run, nodes)
+        except OSError as error:
+            raise EmulationError(f"flow {name} cannot start: {error.strerror}") from None
+        assert process.stdin and process.stdout
+        output = b""
+        try:
+            async with process.stdout, trio.open_nursery() as nursery:
+                nursery.start_soon(self._steer, process.stdin)
+                async for chunk in process.stdout:
+                    self.ready.set()
+                    output += chunk
+                nursery.cancel_scope.cancel()
+            if await process.wait():
+                reason = output.decode(errors="replace").strip().rpartition("\n")[2]
+                raise EmulationError(f"flow {name} failed: {reason or 'it was killed'}")
+        finally:
+            process.kill()
+            with trio.CancelScope(shield=True):
+                await process.wait()
+        return Measurement(*json.loads(output))
+
+    async def _steer(self, stream: trio.abc.SendStream) -> None:
+        async with stream:
+            await self.go.wait()
+            with suppress(trio.BrokenResourceError):  # its status will say why
+                await stream.send_all(b"\n")
+            await self.stop.wait()
+
+
+async def _start(flow: Flow, run: Run, nodes: Nodes) -> trio.Process:
+    ends = [flow.source, flow.destination]
+    sender, receiver = await nodes.open_sockets(ends, socket.AF_INET, socket.SOCK_DGRAM)
+    with sender, receiver:
+        _prepare(flow, run, sender, receiver)
+        request = _request(flow, run, sender.fileno(), receiver.fileno())
+        return await trio.lowlevel.open_process(
+            [*scripts.command(send_flow), json.dumps(request)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            pass_fds=(request.sender, request.receiver),
+            start_new_session=True,
+        )
+
+
+def _prepare(flow: Flow, run: Run, sender: socket.socket, receiver: socket.socket) -> None:
+    source, destination = map(run.backend.address, (flow.source, flow.destination))
+    if source is None or destination is None:
+        raise EmulationError(f"flow {flow.id} cannot start: one of its ends has no address")
+    sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, DSCPS[flow.traffic_class] << 2)
+    sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, _TIME_TO_LIVE)
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
+    sender.bind((source, 0))
+    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
+    # Flows that ride one call share its port, and each receiver takes only its own sender's.
+    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(flow.call))
+    receiver.bind((destination, (flow.call and flow.call.flow_port) or 0))
+    with suppress(OSError):  # there may be no route yet, which the flow is there to show
+        receiver.connect(sender.getsockname())
+
+
+def _request(flow: Flow, run: Run, sender: int, receiver: int) -> Request:
+    topology, call = run.topology, flow.call
+    bounded = call and flow.conforms and call.max_delay is not None
+    delays = sorted((end.delay_ns + end.jitter_ns for end in link_ends(topology)), reverse=True)
+    return Request(
+        sender=sender,
+        receiver=receiver,
+        rate=flow.rate,
+        size=flow.size,
+        train=flow.train,
+        hold=flow.hold,
+        on=flow.on,
+        off=flow.off,
+        poisson_seed=f"{run.scenario.seed} {flow.id}" if flow.poisson else None,
+        bucket=max(1, call.burst // flow.size) if call and bounded else None,
+        linger=_QUEUEING + sum(delays[: min(len(topology.nodes), _TIME_TO_LIVE)]),
+    )

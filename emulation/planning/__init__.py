@@ -1,0 +1,1 @@
+"""Routes and bounds with no emulation. Private."""

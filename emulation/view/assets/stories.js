@@ -1,0 +1,150 @@
+// What happened to one call or burst: in words, and as a picture for the map.
+
+const CAUSES = {
+  bandwidth: "not enough free bandwidth",
+  buffer: "not enough free buffer space",
+  delay: "the delay bound could not be met",
+  hops: "the hop limit could not be met",
+  detour: "the route would be longer than its source planned",
+  unreachable: "no route to the destination",
+  link_down: "a link or switch on the route was down",
+  link_changed: "a link on the route changed, and it no longer fitted",
+  congestion: "the signalling channel was full",
+  turn: "the route takes a prohibited turn",
+  source_down: "its source was down",
+  port_in_use: "another call carries the traffic to that port",
+  admission: "an admission rule refused a link",
+  crankback_limit: "the limit of crankbacks was reached",
+  released: "it was released on request",
+  timeout: "no answer came",
+  expired: "its lease ran out",
+  lost: "packets were lost",
+};
+const BYPASSES = {
+  a: "type a, which skips the next switch",
+  b: "type b, which replaces the next switch",
+  c: "type c, which goes round the blocked link",
+};
+
+const because = cause => CAUSES[cause] ?? spaced(cause ?? "no cause given");
+const waysAlong = (kind, path, links) => links.map((link, hop) => ({kind, link, from: path[hop]}));
+const step = (symbol, ...words) => html("li", {}, symbol, html("span", {}, words));
+const tick = () => html("b", {class: "good"}, "✓");
+const crossed = () => html("b", {class: "bad"}, "✕");
+const dot = () => html("span", {class: "soft"}, "•");
+
+function callOutcome(call) {
+  const first = call.attempts[0], last = call.attempts.at(-1);
+  if (last.outcome === "pending") return ["soft", "… pending"];
+  if (last.outcome === "withdrawn") return ["soft", "released while cut off"];
+  if (last.outcome === "rejected") return ["bad", `✕ ${last === first ? spaced(last.cause) : "dropped"}`];
+  if (last.cause && last.cause !== "normal") return ["bad", "✕ dropped"];
+  if (last !== first) return ["good", "↻ restored"];
+  if (first.outage) return ["bad", `${say("time", first.outage)} outage`];
+  return ["good", first.crankbacks ? `✓ ${counted(first.crankbacks, "crankback")}` : "✓"];
+}
+
+function callPicture(run, call, attempt) {
+  const taken = waysAlong("taken", attempt.path, attempt.links);
+  const key = way => `${way.link} ${way.from}`, kept = new Set(taken.map(key));
+  const tried = rungsOf(run, call)
+    .filter(rung => rung.type === "setup" && rung.attempt === attempt.number && run.links[rung.link]);
+  const abandoned = [...new Map(tried.map(rung => [key(rung), rung])).values()]
+    .filter(rung => !kept.has(key(rung)));
+  const others = call.attempts.filter(other => other !== attempt)
+    .flatMap(other => waysAlong("other", other.path, other.links));
+  const badges = attempt.blocks.map((block, index) => ({link: block.link, from: block.node, text: index + 1}));
+  return {
+    ways: [...others, ...abandoned.map(({link, from}) => ({kind: "abandoned", link, from})), ...taken],
+    ends: [call.source, call.destination],
+    named: [...attempt.path, ...abandoned.map(rung => rung.to)].filter(node => run.nodes[node]),
+    badges,
+    legend: [
+      taken.length && ["taken", "route"], abandoned.length && ["abandoned", "cranked back"],
+      badges.length && ["blocked", "blocked"], others.length && ["other", "other attempts"],
+    ].filter(Boolean),
+  };
+}
+
+function callSteps(run, call, attempt) {
+  const steps = attempt.blocks.map((block, index) => step(html("span", {class: "number"}, index + 1),
+    html("b", {}, nodeName(run, block.node)),
+    block.predicted ? " predicted failure and cranked back: " : " cranked back: ", because(block.cause), ". ",
+    run.links[block.link] && (run.learns
+      ? `Blocked at ${linkName(run, block.link)}, the route is planned again at level ${block.level}.`
+      : `The retry at level ${block.level} avoids ${linkName(run, block.link)}.`)));
+  const unlisted = attempt.crankbacks - attempt.blocks.length;
+  if (unlisted > 0) steps.push(step(dot(), `${counted(unlisted, "more crankback")}.`));
+  if (attempt.outcome === "pending") return [steps, step(dot(), "No answer yet.")];
+  if (attempt.outcome === "withdrawn") {
+    return [steps, step(dot(), html("b", {}, "Released"), " before it could be set up again.")];
+  }
+  if (attempt.outcome === "rejected") {
+    const word = attempt.number > 1 ? "Dropped" : "Rejected";
+    const where = attempt.signalling_hops
+      ? ` after ${counted(attempt.signalling_hops, "signalling hop")}` : " by its source, with no SETUP sent";
+    return [steps, step(crossed(), html("b", {}, word), `${where}: ${because(attempt.cause)}.`)];
+  }
+  const promise = attempt.delay_bound == null ? "" : ` and a delay bound of ${say("time", attempt.delay_bound)}`;
+  steps.push(step(tick(), html("b", {}, "Connected"),
+    ` in ${say("time", attempt.start - attempt.offered)}, with ${say("rate", attempt.rate)} reserved${promise}: `,
+    html("span", {class: "soft"}, pathName(run, attempt.path))));
+  if (attempt.outage) {
+    steps.push(step(crossed(), html("b", {}, "Outage"), `: ${say("time", attempt.outage)} without a working path.`));
+  }
+  if (attempt.end == null) return [steps, step(dot(), "Still in progress.")];
+  const when = ` at ${say("moment", attempt.end)}`;
+  if (attempt.cause === "normal") {
+    return [steps, step(dot(), html("b", {}, "Released"), attempt.end < run.end ? when : " at the end of the run", ".")];
+  }
+  return [steps, step(crossed(), html("b", {}, "Cut off"), `${when}: ${because(attempt.cause)}.`,
+    attempt !== call.attempts.at(-1) && " Its source tried again.")];
+}
+
+function callRequest(call) {
+  return [
+    `Asked at ${say("moment", call.offered)} for ${say("rate", call.rate)}`,
+    call.burst && `burst ${say("size", call.burst)}`,
+    call.max_delay != null && `delay at most ${say("time", call.max_delay)}`,
+  ].filter(Boolean).join(", ") + ".";
+}
+
+function burstOutcome(burst) {
+  if (!burst.accepted) return ["bad", `✕ ${spaced(burst.cause)}`];
+  return ["good", burst.bypasses ? "✓ deflected" : "✓"];
+}
+
+function burstPicture(run, burst) {
+  const kind = burst.accepted ? "taken" : "abandoned";
+  const joining = (a, b) => run.links.findIndex(l => (l.a === a && l.b === b) || (l.a === b && l.b === a));
+  const planned = burst.planned.slice(1).map((node, hop) => joining(burst.planned[hop], node));
+  const passedBy = waysAlong("other", burst.planned, planned)
+    .filter(way => way.link >= 0 && !burst.links.includes(way.link));
+  const refused = !burst.accepted && burst.path.length > 0;
+  return {
+    ways: [...passedBy, ...waysAlong(kind, burst.path, burst.links)],
+    ends: [burst.source, burst.destination],
+    named: [...burst.path, ...burst.planned],
+    badges: refused ? [{link: null, from: burst.path.at(-1), text: "✕"}] : [],
+    legend: [
+      burst.links.length && [kind, "crossed"], passedBy.length && ["other", "planned"],
+      refused && ["blocked", "refused"],
+    ].filter(Boolean),
+  };
+}
+
+function burstSteps(run, burst) {
+  const route = path => html("span", {class: "soft"}, pathName(run, path));
+  return [
+    burst.bypasses && burst.planned.length > 0 && step(dot(), "Planned: ", route(burst.planned)),
+    [...burst.bypasses].map(kind => step(dot(), html("b", {}, "Deflected"), ` by a bypass of ${BYPASSES[kind]}.`)),
+    burst.accepted
+      ? step(tick(), html("b", {}, "Carried"), ": ", route(burst.path))
+      : step(crossed(), html("b", {}, "Refused"),
+        burst.path.length > 0 && ` at ${nodeName(run, burst.path.at(-1))}`, `: ${because(burst.cause)}.`),
+    burst.sent > 0 && step(dot(), `${say("count", burst.delivered)} of ${counted(burst.sent, "packet")} arrived.`),
+  ];
+}
+
+const burstRequest = burst =>
+  `Offered at ${say("moment", burst.offered)}: ${burst.form}, ${say("rate", burst.rate)}.`;

@@ -1,0 +1,80 @@
+"""The calls of the call book, as a view tells them."""
+
+from collections.abc import Collection
+
+from qosnet.emulation.core.parsing import is_from_workload
+from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
+from qosnet.emulation.view.frames import Level, Seconds
+from qosnet.emulation.view.model import Attempt, Block, Call
+from qosnet.emulation.view.sampling import Sample, SuccessOverTime
+from qosnet.protocols.calls.events import CallRejected
+
+_SAMPLE = 1000
+
+
+class CallStories(CallObserver):
+    """The charts count every call. Only a sample is kept whole."""
+
+    def __init__(self, end: float, frames: int, pinned: Collection[str], seconds: Seconds) -> None:
+        self.sample: Sample[CallRecord] = Sample(_SAMPLE, pinned)
+        self.in_progress = Level(end, frames)
+        self.acceptance = SuccessOverTime(end)
+        self._seconds = seconds
+
+    def decided(self, call: CallRecord, attempt: AttemptRecord) -> None:
+        route = attempt.route
+        if attempt.number == 1:
+            self.acceptance.add(self._seconds(call.offer.due), route is not None)
+        if route:
+            self.in_progress.change(self._seconds(route.time), 1)
+
+    def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
+        if ending := attempt.ending:
+            self.in_progress.change(self._seconds(ending.time), -1)
+
+    def closed(self, call: CallRecord) -> None:
+        name, first = call.offer.call, call.attempts[0].outcome
+        kind: str | tuple[type, bool]
+        if not is_from_workload(name):
+            kind = "named"
+        elif len(call.attempts) > 1:
+            kind = "disrupted"
+        else:
+            kind = type(first), first is not None and first.crankbacks > 0
+        self.sample.add(name, call, kind)
+
+    def chosen(self) -> list[Call]:
+        """The sample of the calls that have been closed, in the order in which they were due."""
+        return sorted(map(self._story, self.sample.chosen()), key=lambda call: call.offered)
+
+    def _story(self, call: CallRecord) -> Call:
+        offer = call.offer
+        return Call(
+            id=offer.call,
+            source=offer.node,
+            destination=offer.destination,
+            offered=self._seconds(offer.due),
+            rate=offer.rate,
+            burst=offer.burst,
+            max_delay=None if offer.max_delay is None else offer.max_delay / 1e9,
+            attempts=list(map(self._told, call.attempts)),
+        )
+
+    def _told(self, attempt: AttemptRecord) -> Attempt:
+        outcome, seconds = attempt.outcome, self._seconds
+        told = Attempt(attempt.number, seconds(outcome.offered if outcome else attempt.began))
+        told.blocks = [Block(b.node, b.link, b.level, b.cause, b.predicted) for b in attempt.blocks]
+        if attempt.is_withdrawn:
+            told.outcome = "withdrawn"
+        if outcome is None:
+            return told
+        told.crankbacks, told.signalling_hops = outcome.crankbacks, outcome.signalling_hops
+        if isinstance(outcome, CallRejected):
+            told.outcome, told.cause = "rejected", outcome.cause
+            return told
+        told.outcome, told.start, told.rate = "accepted", seconds(outcome.time), outcome.rate
+        told.path, told.links = list(outcome.path), list(outcome.links)
+        told.delay_bound = None if outcome.delay_bound is None else outcome.delay_bound / 1e9
+        if ending := attempt.ending:
+            told.end, told.cause = seconds(ending.time), ending.cause
+        return told

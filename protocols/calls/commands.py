@@ -1,0 +1,25 @@
+"""What an operator can ask about calls."""
+
+from qosnet.protocols.core.records import Command
+from qosnet.protocols.core.units import Duration, GroupPath, NodeId, Rate, Size
+
+
+class PlaceCall(Command):
+    call: str
+    destination: NodeId
+    rate: Rate
+    group: GroupPath = ()  # the destination's
+    burst: Size = 0
+    max_delay: Duration | None = None
+    max_hops: int | None = None
+    fixed_rate: bool = False
+    hold: Duration | None = None  # counted from the first CONNECT; the source then releases it
+    flow_port: int | None = None  # the destination port of the traffic that rides the call
+    serial: int = 0  # how many earlier calls had this id
+
+
+class ReleaseCall(Command):
+    """Given to either end. A destination that does not hold the call ends it when it comes."""
+
+    call: str
+    serial: int = 0

@@ -1,0 +1,87 @@
+"""What a switch reports about calls."""
+
+from qosnet.protocols.core.records import Event
+from qosnet.protocols.core.units import Duration, LinkId, NodeId, Rate, Size, Time
+
+
+class CallAccepted(Event):
+    """CONNECT reached the source. `token` tells this route from branches that were given up."""
+
+    call: str
+    attempt: int  # from 1
+    token: int
+    offered: Time  # when this attempt began
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
+    rate: Rate
+    delay_bound: Duration | None
+    crankbacks: int
+    predicted_crankbacks: int
+    signalling_hops: int
+
+
+class CallRejected(Event):
+    """The source gave up. A call whose later attempt is rejected is dropped."""
+
+    call: str
+    attempt: int
+    offered: Time
+    cause: str
+    crankbacks: int
+    predicted_crankbacks: int
+    signalling_hops: int
+
+
+class CallReleased(Event):
+    """A connected call ended, as told by the switch that began the release and by the source.
+
+    With `restoring`, which only the source sets, the next attempt follows. If the call is
+    released before that has an outcome, the source reports the same route again, as `normal`.
+    """
+
+    call: str
+    attempt: int
+    token: int
+    cause: str
+    restoring: bool = False
+
+
+class CallRetimed(Event):
+    """A link's delay changed, and the source keeps the call, with this bound."""
+
+    call: str
+    token: int
+    delay_bound: Duration
+
+
+class CrankedBack(Event):
+    """This switch could not carry a SETUP on. `link` is what the retry will avoid."""
+
+    call: str
+    attempt: int
+    level: int
+    link: LinkId
+    cause: str
+    predicted: bool
+
+
+class Pinned(Event):
+    """A connected call with a `flow_port` leaves this switch by `port`, until `Unpinned`.
+
+    A route that crosses a switch twice gives two of these, with different `in_port`.
+    """
+
+    key: int  # of the reservation
+    call: str
+    source: NodeId
+    destination: NodeId
+    flow_port: int
+    in_port: LinkId | None  # None at the source
+    port: LinkId
+    rate: Rate  # reserved
+    token_rate: Rate
+    burst: Size
+
+
+class Unpinned(Event):
+    key: int

@@ -1,0 +1,87 @@
+"""Call control, as the switch sees it."""
+
+from typing import Any
+
+from qosnet.protocols.calls import events
+from qosnet.protocols.calls.admission import AdmissionControl
+from qosnet.protocols.calls.commands import PlaceCall, ReleaseCall
+from qosnet.protocols.calls.learning import LearningPlanner
+from qosnet.protocols.calls.messages import Connect, Release, Retime, Setup
+from qosnet.protocols.calls.planner import Planner
+from qosnet.protocols.calls.predictors import Predictor
+from qosnet.protocols.calls.setup_timer import SetupTimer
+from qosnet.protocols.calls.signalling import Signalling
+from qosnet.protocols.calls.source import Calls
+from qosnet.protocols.core.config import PortConfig
+from qosnet.protocols.core.context import Context
+from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.protocol import Protocol
+from qosnet.protocols.link.neighbours import Neighbours
+from qosnet.protocols.linkstate.router import Router
+from qosnet.protocols.routing.policies import CallPolicy
+
+
+class CallControl(Protocol):
+    name = "calls"
+    messages = (Setup, Connect, Release, Retime)
+    commands = (PlaceCall, ReleaseCall)
+    events = (
+        events.CallAccepted,
+        events.CallRejected,
+        events.CallReleased,
+        events.CallRetimed,
+        events.CrankedBack,
+        events.Pinned,
+        events.Unpinned,
+    )
+
+    def __init__(
+        self,
+        context: Context,
+        ledger: Ledger,
+        neighbours: Neighbours,
+        router: Router,
+        policy: CallPolicy,
+        predictor: Predictor,
+    ) -> None:
+        self.planner = (
+            LearningPlanner(context, ledger, neighbours, router, policy, predictor)
+            if context.settings.crankback == "learn"
+            else Planner(context, ledger, router, policy, predictor)
+        )
+        admission = AdmissionControl(context, ledger, neighbours, router)
+        timer = SetupTimer(context, neighbours, router)
+        self._signalling = Signalling(context, ledger, neighbours, self.planner, admission, timer)
+        self._calls = Calls(context, router, self._signalling)
+
+    @property
+    def signalling(self) -> bool:
+        return self._calls.under_way
+
+    def neighbour_down(self, port: int) -> None:
+        self._signalling.neighbour_down(port)
+
+    def port_changed(self, before: PortConfig) -> None:
+        self._signalling.port_changed(before)
+
+    def receive(self, port: int, message: Setup | Connect | Release | Retime) -> None:
+        if isinstance(message, Setup):
+            self._signalling.receive_setup(port, message)
+        elif isinstance(message, Connect):
+            self._signalling.receive_connect(port, message)
+        elif isinstance(message, Release):
+            self._signalling.receive_release(port, message)
+        else:
+            self._signalling.receive_retime(port, message)
+
+    def command(self, command: PlaceCall | ReleaseCall) -> None:
+        if isinstance(command, PlaceCall):
+            self._calls.place(command)
+        else:
+            self._calls.release(command.call, command.serial)
+
+    def release_all(self) -> None:
+        self._calls.release_all()
+
+    def describe(self, call: str | None = None) -> list[Any]:
+        return self._signalling.describe(call)

@@ -1,0 +1,54 @@
+"""What any switch reports. Each protocol keeps its own events in its folder."""
+
+from qosnet.protocols.core.records import Event
+from qosnet.protocols.core.tables import Tables
+from qosnet.protocols.core.units import LinkId, Rate, Size
+
+
+class Busy(Event):
+    """Routing work began or ended: topology news unsent or unacknowledged, or tables pending.
+
+    A switch is busy from its start, and says so.
+    """
+
+    busy: bool
+
+
+class TablesChanged(Event):
+    destinations: int
+
+
+class TablesInUse(Event):
+    """The new tables themselves. They are followed from outside, and too large to be logged."""
+
+    tables: Tables
+
+
+class Reserved(Event):
+    """`key` is unique within one life of one switch."""
+
+    key: int
+    port: LinkId
+    rate: Rate
+    buffer: Size
+    kind: str  # call, burst or background
+    owner: str
+
+
+class Freed(Event):
+    key: int
+
+
+class Resized(Event):
+    """From here on, the ledger of an outgoing link keeps within this capacity."""
+
+    port: LinkId
+    capacity: Rate
+
+
+class Trimmed(Event):
+    """A reservation now holds only this much."""
+
+    key: int
+    rate: Rate
+    buffer: Size

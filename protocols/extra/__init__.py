@@ -1,0 +1,1 @@
+"""What a user's own protocol can see and do. Private."""

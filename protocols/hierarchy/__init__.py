@@ -1,1 +1,0 @@
-"""Peer groups: leaders, summaries and routes across them. Private."""

@@ -1,0 +1,1 @@
+"""What a switch does for the hosts on its links. Private."""

@@ -1,0 +1,1 @@
+"""Hellos, adjacencies and the reliable channel. Private."""

@@ -1,0 +1,260 @@
+"""A topology while it is being read. Every reader's mending and defaulting happens here."""
+
+import math
+import unicodedata
+from collections import Counter, deque
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from qosnet.topologies.geometry import Position, are_degrees, fibre_delay_ns, great_circle_km
+from qosnet.topologies.model import (
+    LINK_ATTRIBUTES,
+    Demand,
+    Link,
+    Node,
+    Topology,
+    check_figures,
+    check_kinds,
+    simplified,
+)
+from qosnet.topologies.schema import check_delay
+from qosnet.topologies.text import limits
+from qosnet.topologies.text.encoding import printable
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
+from qosnet.topologies.text.units import human_rate, human_time
+
+DEFAULT_LINK = Link(0, 0)
+FROM_DISTANCE = "delay: worked out from distance, at 200 km/ms, for {}"
+_FARTHEST = 1e9
+# Where a file lists two directions that differ in one of these, both get the worse.
+_WORSE: dict[str, tuple[Any, str]] = {"capacity": (min, "lesser"), "delay": (max, "greater")}
+
+
+@dataclass(slots=True)
+class _Edge:
+    a: int
+    b: int
+    figures: dict[str, Any]  # the fields of `Link` that the file gives
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 link` or `2 links`."""
+    ending = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else ending}"
+
+
+def _canonical(key: Hashable) -> Hashable:
+    """An accent typed with its letter, or after it, makes the same name."""
+    return unicodedata.normalize("NFC", key) if isinstance(key, str) else key
+
+
+class Draft:
+    """Collects nodes, links and demands under the keys that the file uses for its nodes.
+
+    A note reads `topic: text`, so that replacing all capacities can drop the notes on them.
+    """
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.name = ""
+        self.where: int | str = 0  # the line, or a description, of what is being read
+        # "either" is degrees if all positions fit that range, and otherwise only a drawing.
+        self.coordinates: Literal["either", "degrees or km", "drawing"] = "either"
+        self.turns: list[tuple[int, int, int]] = []
+        self._ids: dict[Hashable, int] = {}
+        self._nodes: list[Node] = []
+        self._edges: list[_Edge] = []
+        self._demands: list[Demand] = []
+        self._tallies: Counter[tuple[str, str]] = Counter()
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Puts the file and `where` in front of an InputError."""
+        try:
+            yield
+        except InputError as error:
+            where = f":{self.where}" if isinstance(self.where, int) else f": {self.where}"
+            raise InputError(f"{self.file}{where if self.where else ''}: {error}") from None
+
+    @contextmanager
+    def naming_link(self, a: int, b: int) -> Iterator[None]:
+        """Puts the link's ends in front of an InputError."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.link_label(a, b)}: {error}") from None
+
+    def note(self, text: str, noun: str = "", count: int = 1) -> None:
+        """Counts an occurrence. `{}` in the text becomes the total with its noun."""
+        if count:
+            self._tallies[text, noun] += count
+
+    def __contains__(self, key: Hashable) -> bool:
+        return _canonical(key) in self._ids
+
+    def add_node(self, key: Hashable, node: Node) -> int:
+        if key in self:
+            raise InputError(f"node {quoted(key)} is defined twice")
+        limits.check_size(len(self._nodes) + 1)
+        if len(node.name) > limits.MAX_NAME_LENGTH:
+            raise InputError(f"{quoted(node.name)} is over {limits.MAX_NAME_LENGTH} characters")
+        limits.check_nesting(len(node.group))
+        if len(".".join(node.group).encode(errors="replace")) > limits.MAX_GROUP_BYTES:
+            raise InputError(f"a group's path can be at most {limits.MAX_GROUP_BYTES} bytes long")
+        if node.position and not all(abs(part) <= _FARTHEST for part in node.position):
+            raise InputError(f"the position of node {quoted(key)} is out of range")
+        self._ids[_canonical(key)] = len(self._nodes)
+        self._nodes.append(node)
+        return len(self._nodes) - 1
+
+    def ensure_node(self, name: str) -> int:
+        """The id of the node whose key is its name, added if it is new."""
+        return self.node_id(name) if name in self else self.add_node(name, Node(name))
+
+    def node_id(self, key: Hashable) -> int:
+        key = _canonical(key)
+        if key not in self._ids:
+            known = map(str, self._ids)
+            raise InputError(f"unknown node {quoted(key)}{suggestion(str(key), known)}")
+        return self._ids[key]
+
+    def node_name(self, node: int) -> str:
+        return self._nodes[node].name
+
+    def link_label(self, a: int, b: int) -> str:
+        return f"link {quoted(self._nodes[a].name)} - {quoted(self._nodes[b].name)}"
+
+    def add_link(
+        self,
+        a: int,
+        b: int,
+        capacity_bps: int | None = None,
+        delay_ns: int | None = None,
+        **others: Any,
+    ) -> None:
+        """`others` are further fields of `Link`. None is a figure that the file leaves open."""
+        if a == b:
+            self.note("links: dropped {}", "self-loop")
+            return
+        limits.check_size(0, len(self._edges) + 1)
+        given = {"capacity_bps": capacity_bps, "delay_ns": delay_ns, **others}
+        figures = {field: value for field, value in given.items() if value is not None}
+        with self.naming_link(a, b):
+            check_figures(figures)
+        self._edges.append(_Edge(a, b, figures))
+
+    def add_demand(self, source: int, destination: int, volume: float) -> None:
+        if volume < 0:
+            raise InputError("a demand cannot be negative")
+        if len(self._demands) >= limits.MAX_DEMANDS:
+            raise InputError(f"too many demands: the limit is {limits.MAX_DEMANDS:,}")
+        if source == destination:
+            self.note("demands: dropped {} from a node to itself", "demand")
+        else:
+            self._demands.append(Demand(source, destination, volume))
+
+    def join_directions_if_paired(self) -> None:
+        """For formats that do not say: a file lists directions if every line has its opposite."""
+        lines = Counter((edge.a, edge.b) for edge in self._edges)
+        if all(lines[b, a] == count for (a, b), count in lines.items()):
+            self.join_directions()
+
+    def join_directions(self) -> None:
+        """Makes one link of each two opposite lines."""
+        waiting: dict[tuple[int, int], deque[_Edge]] = {}
+        joined = []
+        for edge in self._edges:
+            if opposites := waiting.get((edge.b, edge.a)):
+                self._merge(opposites.popleft(), edge)
+            else:
+                waiting.setdefault((edge.a, edge.b), deque()).append(edge)
+                joined.append(edge)
+        self.note(
+            "links: joined opposite directions into {}", "link", len(self._edges) - len(joined)
+        )
+        self.note("links: made {} two-way", "one-way link", sum(map(len, waiting.values())))
+        self._edges = joined
+
+    def _merge(self, edge: _Edge, opposite: _Edge) -> None:
+        for each in LINK_ATTRIBUTES:
+            there, back = edge.figures.get(each.field), opposite.figures.get(each.field)
+            if there == back or each.reverse_field in edge.figures:
+                continue
+            if each.reverse_field and each.key not in _WORSE:
+                edge.figures[each.reverse_field] = each.default if back is None else back
+            elif there is None:
+                edge.figures[each.field] = back
+            elif back is not None:
+                choose, word = _WORSE.get(each.key, (itemgetter(0), "first"))
+                edge.figures[each.field] = choose((there, back))
+                self.note(f"{each.key}: took the {word} of two directions for {{}}", "link")
+
+    def finish(self) -> Topology:
+        self.where = 0
+        if not self._nodes:
+            raise InputError("holds no nodes")
+        nodes = self._named_nodes()
+        check_kinds(nodes)
+        links = self._complete_links()
+        notes = [
+            text.replace("{}", counted(count, noun)) if noun else text
+            for (text, noun), count in self._tallies.items()
+        ]
+        name = printable(self.name)[: limits.MAX_NAME_LENGTH]
+        return Topology(nodes, links, tuple(self.turns), tuple(self._demands), name, tuple(notes))
+
+    def _named_nodes(self) -> tuple[Node, ...]:
+        """The first node with a label keeps it. Later ones get the next free `_2`, `_3`."""
+        labels = [printable(node.name) for node in self._nodes]
+        taken = set(labels)
+        uses: dict[str, int] = {}
+        nodes = []
+        for index, (node, label) in enumerate(zip(self._nodes, labels, strict=True)):
+            name = label
+            if label != _canonical(node.name):
+                self.note("names: replaced unprintable characters in {}", "name")
+            if not label.strip():
+                name = label = f"n{index}"
+                self.note("names: named {} by position, like n7", "unlabelled node")
+                is_free = name not in taken
+            elif not (is_free := label not in uses):
+                self.note("names: made {} unique with a suffix, like _2", "repeated name")
+            uses.setdefault(label, 1)
+            while not is_free:
+                uses[label] += 1
+                name = f"{label[: limits.MAX_NAME_LENGTH - 8]}_{uses[label]}"
+                is_free = name not in taken
+            taken.add(name)
+            nodes.append(node if name == node.name else replace(node, name=name))
+        return tuple(nodes)
+
+    def _complete_links(self) -> tuple[Link, ...]:
+        positions = [node.position for node in self._nodes]
+        in_degrees = are_degrees(filter(None, positions))
+        no_capacity = (
+            f"capacity: assumed {human_rate(DEFAULT_LINK.capacity_bps)} for {{}} with none"
+        )
+        no_delay = f"delay: assumed {human_time(DEFAULT_LINK.delay_ns)} for {{}} of unknown length"
+        links = []
+        for edge in self._edges:
+            if "capacity_bps" not in edge.figures:
+                self.note(no_capacity, "link")
+            if "delay_ns" not in edge.figures:
+                km = self._distance_km(positions[edge.a], positions[edge.b], in_degrees)
+                if km is not None:
+                    edge.figures["delay_ns"] = check_delay(fibre_delay_ns(km))
+                self.note(no_delay if km is None else FROM_DISTANCE, "link")
+            links.append(simplified(Link(edge.a, edge.b, **edge.figures)))
+        return tuple(links)
+
+    def _distance_km(self, a: Position | None, b: Position | None, degrees: bool) -> float | None:
+        if a is None or b is None or self.coordinates == "drawing":
+            return None
+        if degrees:
+            return great_circle_km(a, b)
+        return math.dist(a, b) if self.coordinates == "degrees or km" else None
