@@ -1,0 +1,1 @@
+"""Deterministic network calculus, in seconds, bytes and bytes per second."""
