@@ -7,6 +7,7 @@ from qosnet.protocols.calls.admission import AdmissionControl
 from qosnet.protocols.calls.commands import PlaceCall, ReleaseCall
 from qosnet.protocols.calls.learning import LearningPlanner
 from qosnet.protocols.calls.messages import Connect, Release, Retime, Setup
+from qosnet.protocols.calls.next_hop import NextHop
 from qosnet.protocols.calls.planner import Planner
 from qosnet.protocols.calls.predictors import Predictor
 from qosnet.protocols.calls.setup_timer import SetupTimer
@@ -51,7 +52,8 @@ class CallControl(Protocol):
         )
         admission = AdmissionControl(context, ledger, neighbours, router)
         timer = SetupTimer(context, neighbours, router)
-        self._signalling = Signalling(context, ledger, neighbours, self.planner, admission, timer)
+        next_hop = NextHop(context, ledger, neighbours, self.planner, admission)
+        self._signalling = Signalling(context, ledger, neighbours, next_hop, timer)
         self._calls = Calls(context, router, self._signalling)
 
     @property

@@ -6,24 +6,20 @@ What arrives becomes an input of the table `states.LEG`, whose actions are the m
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes, stack
-from qosnet.protocols.calls.admission import AdmissionControl
-from qosnet.protocols.calls.events import CallReleased, CallRetimed, CrankedBack, Pinned, Unpinned
-from qosnet.protocols.calls.findings import Findings, Room
+from qosnet.protocols.calls.events import CallReleased, CallRetimed, Pinned, Unpinned
 from qosnet.protocols.calls.hang_ups import HangUps
 from qosnet.protocols.calls.leg import Leg
-from qosnet.protocols.calls.messages import Connect, Crankback, Release, Retime, Setup, Tally
-from qosnet.protocols.calls.planner import Planner
-from qosnet.protocols.calls.rates import least_rate
+from qosnet.protocols.calls.messages import Connect, Crankback, Release, Retime, Setup
+from qosnet.protocols.calls.next_hop import NextHop
 from qosnet.protocols.calls.setup_timer import SetupTimer
 from qosnet.protocols.calls.stack import Blockage
 from qosnet.protocols.calls.states import LEG, LegInput, LegState
 from qosnet.protocols.core.config import PortConfig
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.ledger import Ledger
-from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.core.wire import MalformedError
 from qosnet.protocols.link.neighbours import Neighbours
-from qosnet.protocols.routing.guaranteed import buffer_needed, delay_bound
+from qosnet.protocols.routing.guaranteed import buffer_needed
 
 
 class Signalling:
@@ -32,21 +28,18 @@ class Signalling:
         context: Context,
         ledger: Ledger,
         neighbours: Neighbours,
-        planner: Planner,
-        admission: AdmissionControl,
+        next_hop: NextHop,
         timer: SetupTimer,
     ) -> None:
         self._context = context
         self._ledger = ledger
         self._neighbours = neighbours
-        self._planner = planner
-        self._admission = admission
+        self._next_hop = next_hop
         self._timer = timer
         self._hung_up = HangUps(context)
         self._incoming: dict[tuple[int, int], Leg] = {}  # by port and the neighbour's id
         self._outgoing: dict[int, Leg] = {}  # by our id
         self._by_call: dict[str, list[Leg]] = {}  # those that are reserved for or answered
-        self._last_id = 0
         self._last_token = 0
 
     def receive_setup(self, port: int, setup: Setup) -> None:
@@ -145,12 +138,8 @@ class Signalling:
     # The table's actions. To abandon is to release before the CONNECT, and to clear is to release
     # after it. To break is to clear for a lost neighbour, which this switch is the first to tell.
 
-    def _take_setup(self, leg: Leg, setup: Setup) -> None:
-        entering = isinstance(leg.upstream, int) and self._planner.lacks_dtl(leg)
-        if entering and (trouble := self._planner.look_ahead(setup)):
-            self._blocked(leg, trouble)
-        else:
-            self._route(leg)
+    def _take_setup(self, leg: Leg, _setup: Setup) -> None:
+        self._go_on(leg, self._next_hop.find(leg))
 
     def _answer(self, leg: Leg, setup: Setup) -> None:
         context = self._context
@@ -180,21 +169,8 @@ class Signalling:
     def _refuse(self, leg: Leg, blockage: Blockage) -> None:
         if not isinstance(leg.upstream, int):
             leg.upstream.rejected(blockage.cause, leg.tally)
-        elif blockage.index is None:
-            self._send_backward(leg, blockage.cause)
         else:
-            dtl = leg.stack[blockage.index]
-            tally = _one_hop_more(leg.tally)
-            crankback = Crankback(
-                dtl.level,
-                blockage.node,
-                blockage.link,
-                tally,
-                dtl.group,
-                blockage.predicted,
-                self._planner.report(leg),
-            )
-            self._send_backward(leg, blockage.cause, crankback)
+            self._send_backward(leg, blockage.cause, self._next_hop.crankback(leg, blockage))
 
     def _connect(self, leg: Leg, connect: Connect) -> None:
         self._timer.stop(leg)
@@ -222,28 +198,12 @@ class Signalling:
             context.emit(CallRetimed(context.now, context.node, setup.call, leg.token, bound))
 
     def _take_crankback(self, leg: Leg, release: Release) -> None:
-        cause, crankback = release.cause, release.crankback
-        assert crankback is not None
         self._free(leg)
-        leg.tally, findings = crankback.tally, crankback.findings
-        if findings is not None:
-            findings = replace(findings, rooms=(*findings.rooms, self._room(leg.port)))
-        index = len(crankback.group) - len(leg.stack[0].group)
-        known = 0 <= index < len(leg.stack) and leg.stack[index].group == crankback.group
-        blockage = Blockage(
-            cause,
-            crankback.predicted,
-            index if known else None,
-            crankback.node,
-            crankback.link,
-            findings,
-        )
-        if self._crank_back(leg, blockage):
-            self._route(leg)
+        self._go_on(leg, self._next_hop.after_crankback(leg, release))
 
     def _avoid_lost_link(self, leg: Leg, cause: str) -> None:
         self._free(leg)
-        self._blocked(leg, self._block_hop(leg, cause))
+        self._go_on(leg, self._next_hop.avoid_link(leg, cause))
 
     def _avoid_silent_link(self, leg: Leg, cause: str) -> None:
         self._send_forward(leg, cause)
@@ -297,107 +257,10 @@ class Signalling:
         self._unlist(leg)
         self._send_backward(leg, cause)
 
-    # Routing, which ends in ADMITTED or BLOCKED.
-
-    def _route(self, leg: Leg) -> None:
-        """Pass the SETUP on, trying again here for as long as our own DTLs can be changed."""
-        while blockage := self._planner.push(leg) or self._send(leg):
-            self._report_blockage(leg, blockage)
-            if not self._crank_back(leg, blockage):
-                return
-
-    def _send(self, leg: Leg) -> Blockage | None:
-        """Check this hop against what is really there, reserve it and pass the SETUP on."""
-        setup, config, low = leg.setup, self._context.config, leg.stack[-1]
-        port = low.links[low.pointer]
-        neighbour = self._neighbours.up.get(port)
-        if neighbour is None:
-            return self._block_hop(leg, causes.LINK_DOWN)
-        if neighbour.channel.full:
-            if setup.attempt > 1:  # its source waits for room, and needs no other route
-                return Blockage(causes.CONGESTION)
-            return self._block_hop(leg, causes.CONGESTION)
-        c_sum = setup.c_sum + config.c
-        d_sum = setup.d_sum + config.d + self._context.ports[port].delay
-        delay = buffer = least = 0
-        if setup.max_delay is not None:
-            # A difference of two bounds, so that σ adds up to the bound with no rounding error.
-            bound = delay_bound(setup.burst, c_sum, d_sum, setup.rate)
-            delay = bound - stack.delay_so_far(setup)
-            fits = bound <= setup.max_delay
-            if setup.least_rate:
-                least = least_rate(setup, c_sum, d_sum, self._ledger.free_buffer)
-            if not fits or (low.quota is not None and low.spent + delay > low.quota):
-                return self._block_hop(leg, causes.DELAY, fits, least)
-            # A lower rate needs more buffer, so this is for the lowest that a CONNECT may ask for.
-            slowest = min(least or setup.rate, setup.rate)
-            buffer = buffer_needed(setup.burst, setup.token_rate, c_sum, d_sum, slowest)
-        if setup.max_hops is not None:
-            fits = len(setup.links) < setup.max_hops
-            if not fits or (low.hop_quota is not None and low.hops_spent >= low.hop_quota):
-                return self._block_hop(leg, causes.HOPS, predicted=fits)
-        if self._context.admission and self._admission.refuses(setup, low, buffer):
-            return self._block_hop(leg, causes.ADMISSION)
-        key = self._ledger.reserve(port, setup.rate, buffer, "call", setup.call)
-        if key is None:
-            full = self._ledger.residual[port] < setup.rate
-            return self._block_hop(leg, causes.BANDWIDTH if full else causes.BUFFER, least=least)
-        self._last_id += 1
-        leg.id, leg.port, leg.key = self._last_id, port, key
-        leg.tally = _one_hop_more(leg.tally)
-        onward = replace(
-            setup,
-            leg=leg.id,
-            stack=stack.advance(leg.stack, delay),
-            tally=leg.tally,
-            c_sum=c_sum,
-            d_sum=d_sum,
-            least_rate=least,
-            path=(*setup.path, config.node),
-            links=(*setup.links, port),
-        )
-        self._step(leg, LegInput.ADMITTED, onward)
-        return None
-
-    def _block_hop(self, leg: Leg, cause: str, predicted: bool = False, least: int = 0) -> Blockage:
-        blockage = stack.block_next_link(leg.stack, cause, predicted)
-        if not self._planner.learns:
-            return blockage
-        room = self._room(blockage.link)
-        if cause not in causes.FOR_WANT_OF_ROOM:
-            room = replace(room, residual=0)
-        return replace(blockage, findings=Findings((room,), least_rate=min(least, LARGEST)))
-
-    def _room(self, port: int) -> Room:
-        ledger = self._ledger
-        return Room(self._context.node, port, ledger.residual.get(port, 0), ledger.free_buffer)
-
-    def _blocked(self, leg: Leg, blockage: Blockage) -> None:
-        self._report_blockage(leg, blockage)
-        if self._crank_back(leg, blockage):
-            self._route(leg)
-
-    def _crank_back(self, leg: Leg, blockage: Blockage) -> bool:
-        """Prepare a retry and return True, or hand the blockage upstream."""
-        leg.findings = blockage.findings
-        if leg.search and leg.findings:
-            leg.search.lessons.take(leg.findings)
-        while blockage.index is not None and blockage.index >= len(leg.setup.stack):
-            leg.cause = blockage.cause
-            higher = self._planner.retry(leg, blockage)
-            if higher is None:
-                tally = leg.tally
-                leg.tally = Tally(
-                    tally.signalling_hops,
-                    tally.crankbacks + 1,
-                    tally.predicted_crankbacks + blockage.predicted,
-                )
-                return True
-            blockage = higher
-        self._step(leg, LegInput.BLOCKED, blockage)
-        return False
-
     # What the actions share.
+
+    def _go_on(self, leg: Leg, found: Setup | Blockage) -> None:
+        self._step(leg, LegInput.ADMITTED if isinstance(found, Setup) else LegInput.BLOCKED, found)
 
     def _leaving_by(self, port: int, leg_id: int) -> Leg | None:
         leg = self._outgoing.get(leg_id)
@@ -493,23 +356,3 @@ class Signalling:
             context.emit(
                 CallReleased(context.now, context.node, setup.call, setup.attempt, leg.token, cause)
             )
-
-    def _report_blockage(self, leg: Leg, blockage: Blockage) -> None:
-        if blockage.index is not None:
-            context, setup = self._context, leg.setup
-            context.emit(
-                CrankedBack(
-                    context.now,
-                    context.node,
-                    setup.call,
-                    setup.attempt,
-                    leg.stack[blockage.index].level,
-                    blockage.link,
-                    blockage.cause,
-                    blockage.predicted,
-                )
-            )
-
-
-def _one_hop_more(tally: Tally) -> Tally:
-    return Tally(tally.signalling_hops + 1, tally.crankbacks, tally.predicted_crankbacks)
