@@ -63,7 +63,7 @@ def in_use(links: tuple[Link, ...]) -> list[Attribute]:
 def both_ways(attribute: Attribute, link: Link) -> str:
     """Such as `100 Mbps`, or `100 Mbps, back 10 Mbps`."""
     value = getattr(link, attribute.field)
-    there = "none" if value is None else attribute.show(value)
+    there = "none" if value in (None, ()) else attribute.show(value)
     if attribute in (back := differences(link)):
         return f"{there}, back {attribute.show(back[attribute])}"
     return there

@@ -119,6 +119,7 @@ _LOSS = Attribute(
 _JITTER = Attribute(
     "jitter", schema.read_jitter, units.format_time, units.human_time, schema.check_jitter
 )
+_RISKS = Attribute("risks", schema.read_risks, list, ", ".join, schema.check_risks)
 
 
 class Link(Struct, frozen=True):
@@ -141,6 +142,7 @@ class Link(Struct, frozen=True):
     reverse_queue: QueueSize | None = None
     reverse_loss: float | None = None
     reverse_jitter_ns: int | None = None
+    risks: Annotated[tuple[str, ...], _RISKS] = ()  # its shared-risk groups
 
     def ends(self) -> tuple["Link", "Link"]:
         """The link as each end sends on it: itself, and the same link written from `b` to `a`."""
@@ -255,6 +257,14 @@ class Topology(Struct, frozen=True, dict=True):
     def links_between(self, a: int, b: int) -> list[int]:
         """The ids of the links that join two node ids, in order. Several are parallel links."""
         return list(self._links_by_pair.get((min(a, b), max(a, b)), ()))
+
+    def risks(self) -> dict[str, list[int]]:
+        """The ids of the links in each shared-risk group, in the order of the groups' names."""
+        found: dict[str, list[int]] = {}
+        for index, link in enumerate(self.links):
+            for name in link.risks:
+                found.setdefault(name, []).append(index)
+        return dict(sorted(found.items()))
 
     def neighbors(self) -> list[list[int]]:
         """For each node id, the ids of its neighbours, each once."""

@@ -16,6 +16,7 @@ REVERSE = "reverse_"
 # Other tools' files have keys of their own, and their `weight` may mean anything.
 OUR_PREFIX = "qosnet_"
 _HIGHEST_PRIORITY = 255
+_MOST_RISKS, _LONGEST_RISK = 32, 64  # every advertisement of the link carries them
 
 
 class Attribute(Struct, frozen=True):
@@ -44,7 +45,7 @@ class Attribute(Struct, frozen=True):
         unit = {"ns": "ns", "bytes": "B", "bps": "bps"}.get(self.field.rpartition("_")[2], "")
         if isinstance(self.default, float):
             return self.check(units.parse_number(value))
-        found = self.read(Value(str(value).strip() + unit))
+        found = self.read(Value(value if isinstance(value, list) else str(value).strip() + unit))
         if self.is_drawn and found[0] != found[1]:
             raise InputError(f"{quoted(value)} is a range: give one value")
         return found[0] if self.is_drawn else found
@@ -168,6 +169,28 @@ def read_priorities(value: Value) -> tuple[int, ...]:
 
 def format_priorities(priorities: tuple[int, ...]) -> str:
     return ",".join(map(str, priorities))
+
+
+def read_risks(value: Value) -> tuple[str, ...]:
+    """A list of names, or names with commas between. They come sorted, each once."""
+    if value.is_list or value.is_blank:
+        names = [each.text() for each in value.items()]
+    else:
+        names = value.text().split(",")
+    with value.locating_errors():
+        return check_risks(tuple(sorted({printable(name).strip() for name in names})))
+
+
+def check_risks(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(names) > _MOST_RISKS:
+        raise InputError(f"a link can be in at most {_MOST_RISKS} shared-risk groups")
+    for name in names:
+        if not 0 < len(name) <= _LONGEST_RISK or "," in name:
+            raise InputError(
+                f"{quoted(name)} cannot name a risk: use 1 to {_LONGEST_RISK} characters"
+                " and no comma"
+            )
+    return names
 
 
 def read_group(value: Value) -> tuple[str, ...]:

@@ -74,7 +74,8 @@ def to_graphml(topology: Topology) -> str:
 
 
 def _graph_data(attributes: Iterable[Attribute], element: Node | Link) -> dict[str, Any]:
-    return {each.graph_key: each.plain(value) for each, value in stated(attributes, element)}
+    data = {each.graph_key: each.plain(value) for each, value in stated(attributes, element)}
+    return {key: ",".join(x) if isinstance(x, list) else x for key, x in data.items()}
 
 
 WRITERS: dict[str, Callable[[Topology], str]] = {

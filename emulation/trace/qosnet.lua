@@ -202,6 +202,7 @@ local RECORDS = {
     {name = "weight", kind = "int", filter = "link_state.weight", default = 1},
     {name = "host", kind = "text", filter = "link_state.host"},
     {name = "ips", kind = "int", filter = "link_state.ips", depth = 1},
+    {name = "risks", kind = "text", filter = "link_state.risks", depth = 1},
   },
   ["neighbour_load"] = {
     {name = "sequence", kind = "int", filter = "sequence", required = true},

@@ -65,6 +65,7 @@ class PortConfig(Struct, frozen=True):
     queue: tuple[int, str] = (0, "auto")  # of each traffic class, in pkt, B or ns
     loss: float = 0.0
     jitter: int = 0
+    risks: tuple[str, ...] = ()
 
 
 class SwitchConfig(Struct, frozen=True):

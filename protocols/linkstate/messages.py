@@ -38,6 +38,7 @@ class LinkState(Struct, frozen=True, array_like=True, gc=False):
     weight: NonZero[int] = 1
     host: str = ""  # on an access link, the name of `peer`, which advertises nothing itself
     ips: tuple[Ip, ...] = ()  # that host's addresses
+    risks: tuple[str, ...] = ()  # its shared-risk groups
 
 
 # What a switch advertises of a port's configuration.

@@ -21,6 +21,7 @@ class Arc(Struct, order=True, gc=False):
     delay: int
     residual: int
     weight: int = 1
+    risks: tuple[str, ...] = ()  # the shared-risk groups of its link
 
 
 ARC_FIGURES = Arc.__struct_fields__[3:]  # all but where it runs

@@ -45,7 +45,7 @@ def test_show_as_json(tmp_path):
     link = {"id": 0, "endpoints": ["A", "Köln"], "capacity_bps": 200_000_000, "delay_s": 0.0025}
     link |= {"weight": 1, "reverse_capacity_bps": 200_000_000, "reverse_weight": 1}
     link |= {"queue": "auto", "loss": 0, "jitter_s": 0, "reverse_delay_s": 0.0025}
-    link |= {"reverse_queue": "auto", "reverse_loss": 0, "reverse_jitter_s": 0}
+    link |= {"reverse_queue": "auto", "reverse_loss": 0, "reverse_jitter_s": 0, "risks": []}
     assert (shown["links"][0], shown["components"], shown["notes"]) == (link, 1, [])
 
 
