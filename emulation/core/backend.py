@@ -14,9 +14,11 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.addresses import node_addresses, without_prefix
 from qosnet.emulation.core.configs import port_config, with_ports
-from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings
+from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings, Marking, Policed
 from qosnet.emulation.core.nodes import Nodes
 from qosnet.emulation.core.size import Size
+from qosnet.node.kernel.plan import Sharing
+from qosnet.node.kernel.queues import Service
 from qosnet.node.link_model import Impairment
 from qosnet.node.output import Status
 from qosnet.protocols.core.config import SwitchConfig
@@ -158,6 +160,21 @@ class Backend(ABC):
 
     async def misshaped_links(self) -> list[str]:
         """An account of each link end that is not shaped as it should be. No call may be up."""
+        return []
+
+    async def set_marks(self, marks: dict[str, Marking], guarded: bool) -> None:  # noqa: B027
+        """These, by id, replace all others. If `guarded`, EF that they did not mark is demoted."""
+
+    async def read_policers(self) -> dict[str, Policed]:
+        """By mark. A policer lasts for as long as its mark has a rate and stays at its node."""
+        return {}
+
+    async def share(self, sharing: Sharing) -> None:
+        """The classes now share every link so."""
+        self.plan = replace(self.plan, dataplane=replace(self.plan.dataplane, sharing=sharing))
+
+    async def read_classes(self, node: int | None) -> list[tuple[int, int, Service]]:
+        """Each traffic class that a node, or every node, sends in, after the node and the link."""
         return []
 
     def silent(self) -> list[int]:

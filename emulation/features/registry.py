@@ -5,6 +5,7 @@ from pathlib import Path
 
 from qosnet.emulation.features.bursts.feature import BURSTS
 from qosnet.emulation.features.calls.feature import CALLS
+from qosnet.emulation.features.diffserv.feature import DIFFSERV
 from qosnet.emulation.features.faults.feature import FAULTS
 from qosnet.emulation.features.hosts.feature import HOSTS
 from qosnet.emulation.features.programs.execs import PROGRAMS
@@ -13,7 +14,7 @@ from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.scenario.reader import read_with
 
 # Trackers are called in this order, so flows go on for as long as a program is waited for.
-FEATURES = CALLS + FAULTS + HOSTS + BURSTS + DATA_PLANE + PROGRAMS + TRAFFIC
+FEATURES = CALLS + FAULTS + HOSTS + BURSTS + DATA_PLANE + DIFFSERV + PROGRAMS + TRAFFIC
 
 
 def read_scenario(

@@ -1,4 +1,4 @@
-"""Route netlink, packed by hand: a route costs microseconds, and no process is started."""
+"""Netlink, packed by hand: a route costs microseconds, and no process is started."""
 
 import os
 import socket
@@ -9,6 +9,7 @@ CREATE = 0x400
 EXCLUSIVE = 0x200
 REPLACE = 0x100
 
+_ROUTE = 0  # the family
 _REQUEST = 0x1
 _DUMP = 0x300
 _ERROR = 2
@@ -79,9 +80,9 @@ def _refusal(body: bytes) -> KernelError:
 class Netlink:
     """A connection to the network namespace in which it was made."""
 
-    def __init__(self) -> None:
-        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self._socket.setsockopt(_SOL_NETLINK, _EXTENDED_ACK, 1)
+    def __init__(self, family: int = _ROUTE) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
+        self.socket.setsockopt(_SOL_NETLINK, _EXTENDED_ACK, 1)
 
     def __enter__(self) -> "Netlink":
         return self
@@ -90,23 +91,23 @@ class Netlink:
         self.close()
 
     def close(self) -> None:
-        self._socket.close()
+        self.socket.close()
 
     def execute(self, requests: Sequence[bytes], harmless: Collection[int] = ()) -> None:
         """Carry out the requests in order. Raises the first error that is not `harmless`."""
         for start in range(0, len(requests), _BATCH):
             # The kernel does the work inside send() and answers only to refuse.
-            self._socket.send(b"".join(requests[start : start + _BATCH]))
+            self.socket.send(b"".join(requests[start : start + _BATCH]))
             for error in self._refusals():
                 if error.errno not in harmless:
                     raise error
 
     def dump(self, kind: int, body: bytes) -> list[bytes]:
         """The body of every message that answers a request to list things."""
-        self._socket.send(request(kind, _DUMP, body))
+        self.socket.send(request(kind, _DUMP, body))
         found: list[bytes] = []
         while True:
-            for answer, data in messages(self._socket.recv(65536)):
+            for answer, data in messages(self.socket.recv(65536)):
                 if answer == _DONE:
                     return found
                 if answer == _ERROR:
@@ -117,7 +118,7 @@ class Netlink:
         found: list[KernelError] = []
         while True:
             try:
-                data = self._socket.recv(4096, socket.MSG_DONTWAIT)
+                data = self.socket.recv(4096, socket.MSG_DONTWAIT)
             except BlockingIOError:
                 return found
             found += (_refusal(body) for kind, body in messages(data) if kind == _ERROR)

@@ -6,6 +6,13 @@ from msgspec.structs import replace
 from qosnet.protocols.core.config import PortConfig
 
 
+class Sharing(Struct, frozen=True):
+    """How the traffic classes share what protocol messages and calls leave of a link."""
+
+    premium_share: float | None = None  # of the capacity: the most that EF gets
+    assured_weights: tuple[int, ...] | None = None  # of AF1x to AF4x, which else share one queue
+
+
 class Interface(Struct, frozen=True):
     """One end of a link."""
 
@@ -17,6 +24,7 @@ class Interface(Struct, frozen=True):
     peer_mac: bytes
     config: PortConfig
     netem: bool = False  # whether it is netem that gives IP traffic its delay and jitter
+    sharing: Sharing = Sharing()
 
 
 class KernelPlan(Struct, frozen=True):

@@ -2,11 +2,14 @@
 
 HTB first serves the classes that are within their own rate, then lends what is left of the link,
 by priority. Protocol messages and calls have rates of their own. The three traffic classes have
-next to none, so they get only what is left, in strict order.
+next to none, so they get only what is left, in strict order. With weights, the four assured
+classes take turns at their one priority.
 """
 
 import socket
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from qosnet.node.kernel import tc
 from qosnet.node.kernel.netlink import Netlink
@@ -16,19 +19,28 @@ from qosnet.protocols.core.config import MILLISECOND, SECOND
 FRAME = 1514  # the largest, as HTB counts it: with the Ethernet header
 TIMER_SLACK = 4 * MILLISECOND  # how late the shaper may wake: one tick of a usual kernel
 EXPEDITED = 46
+DSCPS = {"best_effort": 0, "assured": 10, "premium": EXPEDITED} | {
+    f"af{grade}": 8 * grade + 2 for grade in (1, 2, 3, 4)
+}
 TRANSPORTS = (socket.IPPROTO_UDP, socket.IPPROTO_TCP)
 
 # Class numbers. `tc` prints them in hexadecimal.
 _LINK, _PROTOCOL, _PREMIUM, _ASSURED, _BEST_EFFORT, _FIRST_CALL = 1, 0x10, 0x20, 0x30, 0x40, 0x100
 _BELOW_NETEM = 0x4000  # added to a class's number, for the handle of a queue under netem
-_TRAFFIC_CLASSES = (_PREMIUM, _ASSURED, _BEST_EFFORT)
+_GRADES = {_ASSURED + grade: grade for grade in (1, 2, 3, 4)}  # by class, if they have weights
+_NAMES = {_PREMIUM: "premium", _ASSURED: "assured", _BEST_EFFORT: "best_effort"} | {
+    number: f"af{grade}" for number, grade in _GRADES.items()
+}
 # Filters by position: the protocol's, two for each call, then those for DSCPs.
 _FIRST_CALL_FILTER, _FIRST_DSCP_FILTER = 2, 0xFF0
 MAX_CALLS = (_FIRST_DSCP_FILTER - _FIRST_CALL_FILTER) // len(TRANSPORTS)
-# (DSCP, mask, class). The six patterns cover AF11 to AF43 and nothing else.
+# (DSCP, mask, class). Each assured class's patterns, then six that cover AF11 to AF43 and no more.
 _DSCP_CLASSES = [(EXPEDITED, 0b111111, _PREMIUM)] + [
-    (grade << 3 | drop, grade_mask << 3 | drop_mask, _ASSURED)
-    for grade, grade_mask in ((0b001, 0b111), (0b010, 0b110), (0b100, 0b111))
+    (grade << 3 | drop, grade_mask << 3 | drop_mask, number)
+    for grade, grade_mask, number in (
+        *((grade, 0b111, number) for number, grade in _GRADES.items()),
+        *((0b001, 0b111, _ASSURED), (0b010, 0b110, _ASSURED), (0b100, 0b111, _ASSURED)),
+    )
     for drop, drop_mask in ((0b010, 0b011), (0b100, 0b111))
 ]
 
@@ -46,6 +58,15 @@ _HEADERS_PERCENT = 5
 # netem's own limit counts the packets in flight, and must never bind. It only bounds memory.
 _SMALLEST_FRAME = 42
 _NETEM_SPARE = 20_000
+
+
+class Service(Struct, frozen=True):
+    """What the kernel gives a traffic class on a link end."""
+
+    name: str
+    priority: int  # the least is served first
+    ceiling_bps: int
+    share: float  # of what its priority gets, while all the classes there have packets
 
 
 class _Queue(NamedTuple):
@@ -94,13 +115,15 @@ def _bucket(time: int, rate: int) -> int:
     return max(_bytes_in(time, rate), FRAME)
 
 
-def _shares(capacity: int) -> dict[int, tc.Share]:
-    whole = max(1, capacity // 8)
+def _shares(interface: Interface) -> dict[int, tc.Share]:
+    whole, sharing = max(1, interface.config.capacity // 8), interface.sharing
+    premium = max(1, round(whole * sharing.premium_share)) if sharing.premium_share else whole
+    assured = _GRADES if sharing.assured_weights else (_ASSURED,)
     return {
         _LINK: tc.Share(whole, whole, 0),
         _PROTOCOL: tc.Share(whole, whole, 0),
-        _PREMIUM: tc.Share(1, whole, 2),
-        _ASSURED: tc.Share(1, whole, 3),
+        _PREMIUM: tc.Share(1, premium, 2),
+        **dict.fromkeys(assured, tc.Share(1, whole, 3)),
         _BEST_EFFORT: tc.Share(1, whole, 4),
     }
 
@@ -125,7 +148,11 @@ def _class_queues(interface: Interface) -> list[_Queue]:
         kind, limit = "pfifo", amount
     else:
         kind, limit = "bfifo", amount if unit == "B" else _bucket(amount, capacity)
-    return [_queue(interface, number, capacity, kind, limit) for number in _TRAFFIC_CLASSES]
+    return [
+        _queue(interface, number, capacity, kind, limit)
+        for number in _shares(interface)
+        if number in _NAMES
+    ]
 
 
 def _call_queue(interface: Interface, slot: int, rate: int, burst: int) -> _Queue:
@@ -134,12 +161,26 @@ def _call_queue(interface: Interface, slot: int, rate: int, burst: int) -> _Queu
 
 
 def _classes(interface: Interface) -> list[bytes]:
-    capacity, requests = interface.config.capacity, []
-    for number, share in _shares(capacity).items():
-        bucket = _bucket(_LINK_BUCKET, capacity) + (_PROTOCOL_BUCKET if number == _PROTOCOL else 0)
+    weights, requests = interface.sharing.assured_weights or (), []
+    quanta = {n: FRAME * w // min(weights) for n, w in zip(_GRADES, weights, strict=False)}
+    for number, share in _shares(interface).items():
+        bucket = _bucket(_LINK_BUCKET, 8 * share.ceiling)
+        bucket += _PROTOCOL_BUCKET if number == _PROTOCOL else 0
         parent = 0 if number == _LINK else _LINK
-        requests.append(tc.add_class(interface.index, parent, number, share, bucket, FRAME))
+        requests.append(
+            tc.add_class(interface.index, parent, number, share, bucket, quanta.get(number, FRAME))
+        )
     return requests
+
+
+def _dscp_filters(interface: Interface) -> dict[int, bytes]:
+    """By position."""
+    shares = _shares(interface)
+    return {
+        at: tc.add_filter(interface.index, at, [tc.Match(0, dscp << 18, mask << 18)], number)
+        for at, (dscp, mask, number) in enumerate(_DSCP_CLASSES, _FIRST_DSCP_FILTER)
+        if number in shares
+    }
 
 
 def shape(interface: Interface, protocol_port: int) -> list[bytes]:
@@ -153,18 +194,34 @@ def shape(interface: Interface, protocol_port: int) -> list[bytes]:
         requests += queue.requests(index)
     ours = protocol_matches(interface.peer_address, protocol_port)
     requests.append(tc.add_filter(index, 1, ours, _PROTOCOL))
-    for position, (dscp, mask, number) in enumerate(_DSCP_CLASSES, _FIRST_DSCP_FILTER):
-        match = tc.Match(0, dscp << 18, mask << 18)
-        requests.append(tc.add_filter(index, position, [match], number))
-    return requests
+    return [*requests, *_dscp_filters(interface).values()]
 
 
 def reshape(before: Interface, after: Interface) -> list[bytes]:
     """The requests that change what `shape` set. A queue that keeps its kind keeps its packets."""
-    requests = _classes(after)
-    for old, new in zip(_class_queues(before), _class_queues(after), strict=True):
-        requests += new.requests(after.index, old)
-    return requests
+    index, requests = after.index, _classes(after)
+    old_queues = {queue.number: queue for queue in _class_queues(before)}
+    for new in _class_queues(after):
+        requests += new.requests(index, old_queues.pop(new.number, None))
+    old_filters, filters = _dscp_filters(before), _dscp_filters(after)
+    requests += [request for at, request in filters.items() if at not in old_filters]
+    requests += [tc.delete_filter(index, at) for at in old_filters if at not in filters]
+    return requests + [tc.delete_class(index, number) for number in old_queues]
+
+
+def read_services(netlink: Netlink, interface: Interface) -> list[Service]:
+    """In the order in which they are served."""
+    held = {each.handle - tc.HTB: each for each in tc.read_classes(netlink, interface.index)}
+    found = [
+        (_NAMES[n], tc.share_of(held[n]), tc.quantum_of(held[n]))
+        for n in sorted(held)
+        if n in _NAMES
+    ]
+    services = []
+    for name, (_, ceiling, priority), quantum in found:
+        whole_round = sum(turn for _, share, turn in found if share.priority == priority)
+        services.append(Service(name, priority, 8 * ceiling, quantum / whole_round))
+    return services
 
 
 def add_call(

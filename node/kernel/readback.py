@@ -64,6 +64,7 @@ def _settings(entries: Iterable[tc.Entry]) -> dict[str, _Setting]:
         elif entry.what == tc.NEW_CLASS:
             rate, ceiling, priority = tc.share_of(entry)
             words = f"{8 * rate} bit/s up to {8 * ceiling} at priority {priority}"
+            words += f", in turns of {tc.quantum_of(entry)} bytes"
             found[f"class {_handle(entry.handle)}"] = _Setting(words)
         elif position := entry.handle & tc.MAX_FILTER:  # the others are u32's own tables
             number, program = tc.choice_of(entry)

@@ -237,6 +237,11 @@ def share_of(htb_class: Entry) -> Share:
     return Share(rate, ceiling, priority)
 
 
+def quantum_of(htb_class: Entry) -> int:
+    """The bytes that it sends in its turn, among classes of the same priority."""
+    return int(_CLASS.unpack(attributes(htb_class.options)[_HTB_CLASS])[-3])
+
+
 def choice_of(a_filter: Entry) -> tuple[int, bytes]:
     """The class that it chooses, or 0, and u32's selector or BPF's program."""
     options = attributes(a_filter.options)

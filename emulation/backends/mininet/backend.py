@@ -21,9 +21,11 @@ from qosnet.emulation.backends.process.backend import ProcessBackend
 from qosnet.emulation.backends.process.helpers import Forked, Service, helper
 from qosnet.emulation.core import addresses
 from qosnet.emulation.core.backend import LinkCondition
+from qosnet.emulation.core.dataplane import Marking, Policed
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.nodes import Nodes
-from qosnet.node.kernel.plan import HostEnd, KernelPlan
+from qosnet.node.kernel.plan import HostEnd, KernelPlan, Sharing
+from qosnet.node.kernel.queues import Service as ClassService
 from qosnet.node.process import control
 from qosnet.topologies.model import Link
 
@@ -167,6 +169,21 @@ class MininetBackend(ProcessBackend):
     async def misshaped_links(self) -> list[str]:
         accounts, _ = await self._supervisor.call(orders.ReadShaping())
         return list(accounts)
+
+    async def set_marks(self, marks: dict[str, Marking], guarded: bool) -> None:
+        await self._supervisor.call(orders.SetMarks(marks, guarded))
+
+    async def read_policers(self) -> dict[str, Policed]:
+        counts, _ = await self._supervisor.call(orders.ReadPolicers())
+        return msgspec.convert(counts, dict[str, Policed])
+
+    async def share(self, sharing: Sharing) -> None:
+        await self._supervisor.call(orders.Share(sharing))
+        await super().share(sharing)
+
+    async def read_classes(self, node: int | None) -> list[tuple[int, int, ClassService]]:
+        classes, _ = await self._supervisor.call(orders.ReadClasses(node))
+        return msgspec.convert(classes, list[tuple[int, int, ClassService]])
 
     async def kill(self, node: int) -> None:
         await super().kill(node)

@@ -11,6 +11,7 @@ from qosnet.emulation.backends.mininet import orders
 from qosnet.emulation.backends.mininet.adopted import Adopted
 from qosnet.emulation.backends.mininet.covers import cover_tcpdump
 from qosnet.emulation.backends.mininet.dataplane import DataPlane
+from qosnet.emulation.backends.mininet.edges import Edges
 from qosnet.emulation.backends.mininet.hosts import HostStacks
 from qosnet.emulation.backends.mininet.isolation import cover_with_text
 from qosnet.emulation.backends.mininet.namespaces import entered
@@ -72,7 +73,15 @@ class Builder:
             case orders.ChangeLinks(links):
                 return self._change_links(links)
             case orders.ReadShaping():
-                return self._plane.misshaped_links()
+                return self._plane.misshaped_links() + self._edges.altered()
+            case orders.SetMarks(marks, guarded):
+                self._edges.set_marks(marks, guarded)
+            case orders.ReadPolicers():
+                return self._edges.read_policers()
+            case orders.Share(sharing):
+                self._plane.share(sharing)
+            case orders.ReadClasses(node):
+                return self._plane.read_classes(node)
             case orders.Readdress():
                 self._readdress(request)
             case orders.Survey() if isinstance(self._network, Adopted):
@@ -92,6 +101,8 @@ class Builder:
         if request.own:
             self._hosts.set_address(request.host, request.own)
         self._hosts.refresh(request.host)
+        if request.known_as:
+            self._edges.readdress(request.host, request.known_as)
         if request.known_as and self._covers_hosts_file:
             self._changed_addresses[request.host] = request.known_as
             with open(_HOSTS, "w", encoding="utf-8") as file:
@@ -109,6 +120,8 @@ class Builder:
         self._plane = plane = DataPlane(topology, request.dataplane, namespaces, request.ip_traffic)
         self._running.callback(plane.close)
         plane.build()
+        self._edges = Edges(topology, namespaces)
+        self._running.callback(self._edges.close)
         for link in network.links:
             link.set_carrier(True)
         is_adopted = isinstance(network, Adopted)

@@ -16,7 +16,7 @@ from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.node.kernel import interfaces, kernel, queues, rules, tc
 from qosnet.node.kernel.netlink import KernelError, Netlink
-from qosnet.node.kernel.plan import Interface, KernelPlan
+from qosnet.node.kernel.plan import Interface, KernelPlan, Sharing
 from qosnet.node.kernel.readback import Readback
 from qosnet.node.link_model import either
 from qosnet.topologies.model import Link, Topology
@@ -72,6 +72,7 @@ class DataPlane:
                     peer_mac=addresses.end_mac(port, 1 - end),
                     config=port_config(port, outgoing),
                     netem=self._facts.delay == "netem",
+                    sharing=settings.sharing,
                 )
         self._conditions: dict[int, LinkCondition] = {}
         self._losses: dict[tuple[int, int], float] = {}  # by receiving node and port
@@ -132,6 +133,26 @@ class DataPlane:
             for node, ends in enumerate(self._interfaces):
                 with self._inside(node, "reach") as netlink:
                     netlink.execute([interfaces.group_frames(e, segments) for e in ends.values()])
+
+    def share(self, sharing: Sharing) -> None:
+        for node, ends in enumerate(self._interfaces):
+            with self._inside(node, "reach") as netlink:
+                for port, before in ends.items():
+                    ends[port] = replace(before, sharing=sharing)
+                    with self._on_link(port, "change"):
+                        netlink.execute(queues.reshape(before, ends[port]))
+                readback = Readback(netlink)
+                for port, end in ends.items():
+                    with self._on_link(port, "change"):
+                        _verify(readback, end)
+
+    def read_classes(self, only: int | None) -> list[tuple[int, int, queues.Service]]:
+        found = []
+        for node in range(len(self._interfaces)) if only is None else [only]:
+            with self._inside(node, "read the queues of") as netlink:
+                for port, end in self._interfaces[node].items():
+                    found += [(node, port, each) for each in queues.read_services(netlink, end)]
+        return found
 
     def set_links(self, conditions: dict[int, LinkCondition]) -> None:
         """Apply loss and silent failures to IP traffic. Carrier is the backend's."""

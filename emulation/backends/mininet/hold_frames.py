@@ -131,20 +131,20 @@ class Relay:
         self._late += frames
 
 
-def _ask_to_wake_on_time() -> None:
+def ask_to_wake_on_time(pid: int = 0) -> None:
     """On a busy machine. From Linux 6.12, an ordinary user gets most of that by a short slice."""
     try:
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(1))
     except PermissionError:
         if number := _SET_SCHEDULING.get(os.uname().machine):
             wish = struct.pack("=IIQiIQ16x", 48, os.SCHED_OTHER, 0, os.nice(0), 0, _SHORTEST_SLICE)
-            ctypes.CDLL(None).syscall(number, 0, wish, 0)
+            ctypes.CDLL(None).syscall(number, pid, wish, 0)
 
 
 def main() -> None:
     file = os.open(sys.argv[1], os.O_RDWR)
     fcntl.flock(file, fcntl.LOCK_EX)
-    _ask_to_wake_on_time()
+    ask_to_wake_on_time()
     port = socket.socket(fileno=sys.stdout.fileno())
     relay = Relay(port, mmap.mmap(file, RECORD.size), int(sys.argv[2]))
     print("ready", file=sys.stderr, flush=True)

@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from qosnet.emulation.core.backend import LinkCondition
-from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings
-from qosnet.node.kernel.plan import KernelPlan
+from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings, Marking
+from qosnet.node.kernel.plan import KernelPlan, Sharing
 from qosnet.topologies.model import Link, Topology
 
 
@@ -58,6 +58,23 @@ class ReadShaping(Struct, tag=True):
     """Answered with an account of each link end that is not as it was set."""
 
 
+class SetMarks(Struct, tag=True):
+    marks: dict[str, Marking]
+    guarded: bool
+
+
+class ReadPolicers(Struct, tag=True):
+    """Answered with their counts, by mark."""
+
+
+class Share(Struct, tag=True):
+    sharing: Sharing
+
+
+class ReadClasses(Struct, tag=True):
+    node: int | None
+
+
 class Survey(Struct, tag=True):
     """Answered with the `Changes` to an adopted network."""
 
@@ -78,4 +95,8 @@ Request = (
     | SwitchKilled
     | ReadShaping
     | SwitchRevived
+    | SetMarks
+    | ReadPolicers
+    | Share
+    | ReadClasses
 )

@@ -8,12 +8,10 @@ from qosnet.emulation.core.backend import Backend
 from qosnet.emulation.core.feature import Action, need_ip
 from qosnet.emulation.core.parsing import ParseContext, amount, positive
 from qosnet.emulation.features.calls.actions import Call
-from qosnet.node.kernel.queues import EXPEDITED, FRAME
+from qosnet.node.kernel.queues import DSCPS, FRAME
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted
-
-DSCPS = {"best_effort": 0, "assured": 10, "premium": EXPEDITED}
 
 _PATTERN = ("rate", "size", "burst", "on", "off", "spacing", "hold")
 _SMALLEST_FRAME = 64
@@ -37,10 +35,11 @@ class Flow(Action, frozen=True):
     off: int
     poisson: bool
     hold: int | None
+    port: int | None = None  # of the destination, for a mark to match
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
-        fields = value.fields("id", "from", "to", "class", "call", *_PATTERN)
+        fields = value.fields("id", "from", "to", "class", "call", "port", *_PATTERN)
         call = _ridden_call(fields, context) if "call" in fields else None
         if call:
             ends = call.source, call.destination
@@ -71,6 +70,7 @@ class Flow(Action, frozen=True):
             off=off,
             poisson=spacing == "poisson",
             hold=hold or None,
+            port=fields["port"].integer(1, 65535) if "port" in fields else None,
         )
 
     @property
@@ -101,8 +101,9 @@ def _ridden_call(fields: dict[str, Value], context: ParseContext) -> Call:
     call = calls.get(context.known("call", fields["call"]))
     if not isinstance(call, Call):
         raise fields["call"].error("a flow can ride only a call that is an event of its own")
-    if "class" in fields:
-        raise fields["class"].error("give either class or call, not both")
+    for key in ("class", "port"):
+        if key in fields:
+            raise fields[key].error(f"give either {key} or call, not both")
     for key, node in (("from", call.source), ("to", call.destination)):
         if key in fields and context.node(fields[key]) != node:
             name = context.topology.nodes[node].name

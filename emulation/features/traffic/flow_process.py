@@ -12,8 +12,9 @@ from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import Run
 from qosnet.emulation.core.nodes import Nodes
 from qosnet.emulation.features.traffic import send_flow
-from qosnet.emulation.features.traffic.flow import DSCPS, Flow
+from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.features.traffic.send_flow import Measurement, Request
+from qosnet.node.kernel.queues import DSCPS
 from qosnet.protocols.core.config import MILLISECOND, SECOND
 from qosnet.topologies.model import link_ends
 
@@ -92,9 +93,9 @@ def _prepare(flow: Flow, run: Run, sender: socket.socket, receiver: socket.socke
     sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
     sender.bind((source, 0))
     receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
-    # Flows that ride one call share its port, and each receiver takes only its own sender's.
-    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(flow.call))
-    receiver.bind((destination, (flow.call and flow.call.flow_port) or 0))
+    # Flows may share a port, and each receiver takes only its own sender's.
+    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(flow.call or flow.port))
+    receiver.bind((destination, (flow.call and flow.call.flow_port) or flow.port or 0))
     with suppress(OSError):  # there may be no route yet, which the flow is there to show
         receiver.connect(sender.getsockname())
 

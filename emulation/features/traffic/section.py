@@ -6,11 +6,13 @@ from typing import Any, Self
 
 from msgspec.structs import asdict, replace
 
-from qosnet.emulation.core.backend import Plan
+from qosnet.emulation.core.backend import Backend, Plan
 from qosnet.emulation.core.dataplane import DataPlaneSettings
-from qosnet.emulation.core.feature import Section, Tracker
+from qosnet.emulation.core.feature import Section, Tracker, need_ip
 from qosnet.emulation.core.parsing import ParseContext
+from qosnet.emulation.features.diffserv.sharing import SHARING_KEYS, read_sharing
 from qosnet.node.kernel.machine import processors
+from qosnet.node.kernel.plan import Sharing
 from qosnet.node.kernel.queues import FRAME, TIMER_SLACK
 from qosnet.protocols.core.config import SECOND
 from qosnet.topologies.model import Topology, link_ends
@@ -66,14 +68,20 @@ def scale_warning(topology: Topology, limit: int) -> str | None:
 
 
 class DataPlaneSection(Section, frozen=True):
-    defaults = asdict(DataPlaneSettings())
+    defaults = {key: getattr(DataPlaneSettings(), key) for key in _CHOICES}  # noqa: RUF012
 
     settings: DataPlaneSettings
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
-        fields = value.fields(*_CHOICES)
-        return cls(DataPlaneSettings(**{k: v.choice(_CHOICES[k]) for k, v in fields.items()}))
+        fields = value.fields(*_CHOICES, *SHARING_KEYS)
+        chosen = {key: fields[key].choice(_CHOICES[key]) for key in _CHOICES if key in fields}
+        return cls(DataPlaneSettings(**chosen, sharing=Sharing(**read_sharing(fields))))
+
+    def check(self, backend: type[Backend]) -> None:
+        for key, setting in asdict(self.settings.sharing).items():
+            if setting is not None:
+                need_ip(f"`dataplane.{key}`", backend)
 
     def adjust(self, topology: Topology) -> Topology:
         return with_shaper_terms(topology) if self.settings.error_terms == "shaper" else topology

@@ -1,0 +1,1 @@
+"""DiffServ: marks at the edge, and how the classes share each link."""
