@@ -9,6 +9,7 @@ from qosnet.protocols.core.commands import ChangePort, Occupy, ReleaseAll
 from qosnet.protocols.core.events import (
     Busy,
     Freed,
+    Grown,
     Reserved,
     Resized,
     TablesChanged,
@@ -37,7 +38,7 @@ def _sorted(*groups: Iterable[type[_Record]]) -> tuple[type[_Record], ...]:
 MESSAGES = _sorted((Hello, Fragment), *(protocol.messages for protocol in BUILT_IN))
 COMMANDS = _sorted((ChangePort, Occupy, ReleaseAll), *(protocol.commands for protocol in BUILT_IN))
 EVENTS = _sorted(
-    (Adjacency, Busy, Freed, Logged, Reserved, Resized, TablesChanged, TablesInUse, Trimmed),
+    (Adjacency, Busy, Freed, Grown, Logged, Reserved, Resized, TablesChanged, TablesInUse, Trimmed),
     *(protocol.events for protocol in BUILT_IN),
 )
 

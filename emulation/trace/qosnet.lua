@@ -119,6 +119,7 @@ local RECORDS = {
     {name = "tally", record = "tally", required = true},
     {name = "delay_bound", kind = "time", filter = "delay_bound"},
     {name = "rate", kind = "rate", filter = "rate"},
+    {name = "reply", record = "reply_route"},
   },
   ["cost"] = {
     {name = "delay", kind = "time", filter = "cost.delay", default = 0},
@@ -204,6 +205,20 @@ local RECORDS = {
     {name = "ips", kind = "int", filter = "link_state.ips", depth = 1},
     {name = "risks", kind = "text", filter = "link_state.risks", depth = 1},
   },
+  ["modified"] = {
+    {name = "leg", kind = "int", filter = "leg", required = true},
+    {name = "call", kind = "text", filter = "call", required = true},
+    {name = "cause", kind = "text", filter = "cause"},
+    {name = "least_rate", kind = "rate", filter = "least_rate", default = 0},
+    {name = "c_sum", kind = "size", filter = "c_sum", default = 0},
+  },
+  ["modify"] = {
+    {name = "leg", kind = "int", filter = "leg", required = true},
+    {name = "call", kind = "text", filter = "call", required = true},
+    {name = "token_rate", kind = "rate", filter = "token_rate", required = true},
+    {name = "rate", kind = "rate", filter = "rate", default = 0},
+    {name = "least_rate", kind = "rate", filter = "least_rate", default = 0},
+  },
   ["neighbour_load"] = {
     {name = "sequence", kind = "int", filter = "sequence", required = true},
     {name = "links", record = "link_load", depth = 1, required = true},
@@ -256,6 +271,12 @@ local RECORDS = {
     {name = "forward", kind = "bool", filter = "forward", default = false},
     {name = "crankback", record = "crankback"},
   },
+  ["reply_route"] = {
+    {name = "path", kind = "node", filter = "reply_route.path", depth = 1, required = true},
+    {name = "links", kind = "int", filter = "reply_route.links", depth = 1, required = true},
+    {name = "rate", kind = "rate", filter = "reply_route.rate", required = true},
+    {name = "delay_bound", kind = "time", filter = "reply_route.delay_bound"},
+  },
   ["retime"] = {
     {name = "leg", kind = "int", filter = "leg", required = true},
     {name = "call", kind = "text", filter = "call", required = true},
@@ -292,6 +313,11 @@ local RECORDS = {
     {name = "planned_hops", kind = "int", filter = "planned_hops"},
     {name = "rooms", record = "room", depth = 1},
     {name = "by_table", kind = "bool", filter = "by_table", default = false},
+    {name = "peak", kind = "rate", filter = "peak"},
+    {name = "max_packet", kind = "size", filter = "max_packet", default = 0},
+    {name = "source_port", kind = "int", filter = "source_port", default = 0},
+    {name = "two_way", record = "two_way"},
+    {name = "is_reply", kind = "bool", filter = "is_reply", default = false},
   },
   ["span"] = {
     {name = "a", kind = "node", filter = "span.a", required = true},
@@ -332,6 +358,11 @@ local RECORDS = {
     {name = "d", kind = "time", filter = "terms.d", required = true},
     {name = "switches", kind = "node", filter = "terms.switches", depth = 1},
   },
+  ["two_way"] = {
+    {name = "rate", kind = "rate", filter = "two_way.rate", required = true},
+    {name = "group", kind = "group", filter = "two_way.group", depth = 1},
+    {name = "fixed_rate", kind = "bool", filter = "two_way.fixed_rate", default = false},
+  },
   ["way"] = {
     {name = "expected", record = "cost", required = true},
     {name = "at_best", record = "cost"},
@@ -352,13 +383,15 @@ local PHRASES = {
   ["fragment"] = {"{data}", "last{last}"},
   ["hello"] = {"{name}", "in {group}", "probe{probe}"},
   ["lineage"] = {"{logical_node}"},
+  ["modified"] = {"{call}", "cause {cause}", "needs {least_rate}"},
+  ["modify"] = {"{call}", "to {token_rate}", "hold {rate}"},
   ["neighbour_load"] = {"sequence {sequence}", "{links} links"},
   ["path_connect"] = {"{virtual_path}", "VPI {vpi}"},
   ["path_release"] = {"{virtual_path}", "VPI {vpi}"},
   ["path_setup"] = {"{virtual_path}", "VPI {vpi}", "route {route}"},
   ["release"] = {"{call}", "cause {cause}", "crankback to level {crankback.level}", "avoid link {crankback.link}{!crankback.findings}", "real costs from link {crankback.link}{crankback.findings}", "predicted{crankback.predicted}"},
   ["retime"] = {"{call}", "by {by}"},
-  ["setup"] = {"{call}", "{source} → {destination}", "{rate}", "within {max_delay}"},
+  ["setup"] = {"{call}", "{source} → {destination}", "{rate}", "within {max_delay}", "peak {peak}", "back at {two_way.rate}", "reply{is_reply}"},
 }
 -- End of the generated part.
 

@@ -14,7 +14,17 @@ PHRASES: dict[str, tuple[str, ...]] = {
     "advertisement": ("{kind} {origin}", "in {scope}", "sequence {sequence}", "{links} links"),
     "digest": ("{entries} entries",),
     "lineage": ("{logical_node}",),
-    "setup": ("{call}", "{source} → {destination}", "{rate}", "within {max_delay}"),
+    "setup": (
+        "{call}",
+        "{source} → {destination}",
+        "{rate}",
+        "within {max_delay}",
+        "peak {peak}",
+        "back at {two_way.rate}",
+        "reply{is_reply}",
+    ),
+    "modify": ("{call}", "to {token_rate}", "hold {rate}"),
+    "modified": ("{call}", "cause {cause}", "needs {least_rate}"),
     "connect": ("{call}", "bound {delay_bound}", "keep {rate}"),
     "retime": ("{call}", "by {by}"),
     "release": (

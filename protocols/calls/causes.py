@@ -13,6 +13,7 @@ CONGESTION = "congestion"  # the neighbour channel is full
 TIMEOUT = "timeout"  # a SETUP got no answer
 CRANKBACK_LIMIT = "crankback_limit"
 TURN = "turn"  # the route breaks a new set of prohibited turns
+PEAK = "peak"  # of a modification only: the new rate is above the call's peak
 NORMAL = "normal"  # one of the ends asked for it
 
 # These leave a link open to a call that asks for less. The others close it.

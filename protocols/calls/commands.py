@@ -16,6 +16,17 @@ class PlaceCall(Command):
     hold: Duration | None = None  # counted from the first CONNECT; the source then releases it
     flow_port: int | None = None  # the destination port of the traffic that rides the call
     serial: int = 0  # how many earlier calls had this id
+    peak: Rate | None = None
+    max_packet: Size = 0
+    source_port: int = 0  # for either port, 0 is any
+    two_way: bool = False
+
+
+class ModifyCall(Command):
+    """Given to the source, which waits until the call is up. One that is over is left alone."""
+
+    call: str
+    rate: Rate
 
 
 class ReleaseCall(Command):

@@ -18,6 +18,11 @@ class CallAccepted(Event):
     crankbacks: int
     predicted_crankbacks: int
     signalling_hops: int
+    # The way back of a two-way call.
+    reply_path: tuple[NodeId, ...] = ()
+    reply_links: tuple[LinkId, ...] = ()
+    reply_rate: Rate | None = None
+    reply_delay_bound: Duration | None = None
 
 
 class CallRejected(Event):
@@ -54,6 +59,24 @@ class CallRetimed(Event):
     delay_bound: Duration
 
 
+class CallModified(Event):
+    """The call's token rate is now `requested`, and its route holds `rate`."""
+
+    call: str
+    token: int
+    requested: Rate
+    rate: Rate
+    delay_bound: Duration | None
+
+
+class ModifyRejected(Event):
+    """The call keeps the rate that it had."""
+
+    call: str
+    requested: Rate
+    cause: str
+
+
 class CrankedBack(Event):
     """This switch could not carry a SETUP on. `link` is what the retry will avoid."""
 
@@ -68,7 +91,8 @@ class CrankedBack(Event):
 class Pinned(Event):
     """A connected call with a `flow_port` leaves this switch by `port`, until `Unpinned`.
 
-    A route that crosses a switch twice gives two of these, with different `in_port`.
+    A route that crosses a switch twice gives two of these, with different `in_port`. A `key`
+    that is pinned already has a new rate. For `flow_port` and `source_port`, 0 is any.
     """
 
     key: int  # of the reservation
@@ -81,6 +105,7 @@ class Pinned(Event):
     rate: Rate  # reserved
     token_rate: Rate
     burst: Size
+    source_port: int = 0
 
 
 class Unpinned(Event):

@@ -22,8 +22,8 @@ from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.router import Router
-from qosnet.protocols.routing.guaranteed import BIT_NS
 from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy
+from qosnet.protocols.routing.tspec import BIT_NS
 
 
 class LearningPlanner(Planner):

@@ -1,11 +1,19 @@
 """A switch's state for one passage of a SETUP through it."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from msgspec import Struct
 
 from qosnet.protocols.calls.findings import Findings, Lessons
-from qosnet.protocols.calls.messages import Connect, DesignatedTransitList, Setup, Tally
+from qosnet.protocols.calls.messages import (
+    Connect,
+    DesignatedTransitList,
+    Modified,
+    Modify,
+    Setup,
+    Tally,
+)
 from qosnet.protocols.calls.states import LegState
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.core.timers import Timer
@@ -48,6 +56,14 @@ class Search(Struct):
     most_rate: int = LARGEST
 
 
+class PendingModify(Struct):
+    """A MODIFY that has been passed on, and has no answer yet."""
+
+    asked: Modify
+    buffer_before: int
+    tell: Callable[[Modified], None]
+
+
 class Leg(Struct, eq=False):
     setup: Setup  # as it arrived: a retry starts from it again, which restores σ
     upstream: int | Caller  # the incoming port
@@ -67,3 +83,5 @@ class Leg(Struct, eq=False):
     timer: Timer | None = None  # until the SETUP is answered
     token: int = 0  # from the CONNECT
     delay_bound: int | None = None  # the same; the source keeps it up to date
+    modify: PendingModify | None = None
+    reply: "Leg | None" = None  # at the destination of a two-way call: the way back

@@ -5,6 +5,10 @@ from msgspec import Struct
 from qosnet.protocols.calls.findings import Findings, Room
 from qosnet.protocols.core.records import Message, Natural, NonZero, Unsigned
 from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size
+from qosnet.protocols.routing.tspec import TSpec
+
+ANY_PORT = 0
+LAST_PORT = 65534  # the policy rules of Linux cannot match 65535
 
 
 class Tally(Struct, frozen=True, array_like=True, gc=False):
@@ -44,6 +48,23 @@ class DesignatedTransitList(Struct, frozen=True, omit_defaults=True, gc=False):
     ahead: tuple[Outlook, ...] = ()  # beyond each link
 
 
+class TwoWay(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a destination must know to set up the way back."""
+
+    rate: NonZero[Rate]  # the least to reserve
+    group: GroupPath = ()  # the source's
+    fixed_rate: bool = False
+
+
+class ReplyRoute(Struct, frozen=True, omit_defaults=True, gc=False):
+    """The way back of a two-way call, from its destination on."""
+
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
+    rate: NonZero[Rate]
+    delay_bound: Unsigned[Duration] | None = None
+
+
 class Setup(Message):
     leg: Natural
     call: str
@@ -73,6 +94,15 @@ class Setup(Message):
     planned_hops: Natural | None = None
     rooms: tuple[Room, ...] = ()  # as the crankbacks of this attempt found them
     by_table: bool = False  # each switch adds the next link of its premium table to the one DTL
+    peak: NonZero[Rate] | None = None
+    max_packet: Unsigned[Size] = 0
+    source_port: Natural = ANY_PORT  # of the traffic that rides it, if there is a `flow_port`
+    two_way: TwoWay | None = None
+    is_reply: bool = False  # the way back of a two-way call
+
+    @property
+    def tspec(self) -> TSpec:
+        return TSpec(self.token_rate, self.burst, self.peak, self.max_packet)
 
 
 class Connect(Message):
@@ -84,6 +114,28 @@ class Connect(Message):
     tally: Tally
     delay_bound: Unsigned[Duration] | None = None
     rate: NonZero[Rate] | None = None  # to keep, where the SETUP let it be trimmed
+    reply: ReplyRoute | None = None
+
+
+class Modify(Message):
+    """Asks each hop of a connected call to hold `rate`. With none, it asks for `least_rate`."""
+
+    leg: Natural
+    call: str
+    token_rate: NonZero[Rate]
+    rate: Unsigned[Rate] = 0
+    least_rate: Unsigned[Rate] = 0  # that the buffers so far allow
+
+
+class Modified(Message):
+    """The answer to a MODIFY. With a `cause`, each hop goes back to what it held."""
+
+    leg: Natural
+    call: str
+    cause: str | None = None
+    # Of the whole route, for a MODIFY with no rate.
+    least_rate: Unsigned[Rate] = 0
+    c_sum: Unsigned[Size] = 0
 
 
 class Retime(Message):

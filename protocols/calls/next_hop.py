@@ -18,7 +18,6 @@ from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.link.neighbours import Neighbours
-from qosnet.protocols.routing.guaranteed import buffer_needed, delay_bound
 
 
 class NextHop:
@@ -104,7 +103,7 @@ class NextHop:
         delay = buffer = least = 0
         if setup.max_delay is not None:
             # A difference of two bounds, so that σ adds up to the bound with no rounding error.
-            bound = delay_bound(setup.burst, c_sum, d_sum, setup.rate)
+            bound = setup.tspec.delay_bound(c_sum, d_sum, setup.rate)
             delay = bound - stack.delay_so_far(setup)
             fits = bound <= setup.max_delay
             if setup.least_rate:
@@ -113,7 +112,7 @@ class NextHop:
                 return self._block_hop(leg, causes.DELAY, fits, least)
             # A lower rate needs more buffer, so this is for the lowest that a CONNECT may ask for.
             slowest = min(least or setup.rate, setup.rate)
-            buffer = buffer_needed(setup.burst, setup.token_rate, c_sum, d_sum, slowest)
+            buffer = setup.tspec.buffer(c_sum, d_sum, slowest)
         if setup.max_hops is not None:
             fits = len(setup.links) < setup.max_hops
             if not fits or (low.hop_quota is not None and low.hops_spent >= low.hop_quota):

@@ -12,6 +12,7 @@ from qosnet.protocols.linkstate.view import View
 from qosnet.protocols.routing.graph import Graph, Scheduler
 from qosnet.protocols.routing.guaranteed import Request
 from qosnet.protocols.routing.policies import CallPolicy
+from qosnet.protocols.routing.tspec import BIT_NS
 
 
 def route_by_policy(
@@ -85,6 +86,8 @@ def _descend(
     """Its links from the top scope down, and whether they reach back to this switch."""
     setup, links = query.setup, list[int]()
     delay, hops = setup.d_sum, len(setup.links) + (exit_link is not None)
+    # The flow as a wire of the least rate passes it on, which has the same bound at any higher one.
+    burst = -(-setup.tspec.backlog(query.least_rate) // BIT_NS)
     if exit_link is None and chart.holder is None:
         return links, False
     top, target = chart.holder if exit_link is None and chart.holder else (chart.top, None)
@@ -99,10 +102,12 @@ def _descend(
             source=view.me,
             destination=target,
             rate=query.least_rate,
-            burst=setup.burst + setup.c_sum,
+            burst=burst + setup.c_sum,
             max_delay=None if query.max_delay is None else max(query.max_delay - delay, 0),
             max_hops=None if query.max_hops is None else max(query.max_hops - hops, 0),
             fixed_rate=query.least_rate == query.most_rate,
+            peak=setup.peak and max(setup.peak, query.least_rate),
+            max_packet=setup.max_packet + setup.c_sum if setup.peak else 0,
         )
         arcs = policy.route(_graph(chart, view, shunned), request)
         if not arcs:

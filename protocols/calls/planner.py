@@ -27,7 +27,7 @@ from qosnet.protocols.linkstate.router import Router
 from qosnet.protocols.linkstate.search import Order, by_delay, by_hops, by_width
 from qosnet.protocols.linkstate.view import View
 from qosnet.protocols.routing.graph import Arc
-from qosnet.protocols.routing.guaranteed import BIT_NS, Request, allocate
+from qosnet.protocols.routing.guaranteed import Request, allocate
 from qosnet.protocols.routing.policies import CallPolicy, why_not
 
 Excluded = Collection[tuple[int, int]]  # (link, the logical node that it leaves)
@@ -194,6 +194,8 @@ class Planner:
             max_delay=setup.max_delay,
             max_hops=setup.max_hops,
             fixed_rate=fixed_rate,
+            peak=setup.peak,
+            max_packet=setup.max_packet,
         )
         arcs = self._policy.route(graph, request)
         if arcs and setup.max_delay is None:
@@ -236,9 +238,11 @@ class Planner:
             if found is None:
                 return setup.rate  # so that the search names the bound as the cause
             total = found[1]
-            time_left, to_send = max_delay - total.delay, (setup.burst + total.c) * BIT_NS
+            time_left = max_delay - total.delay
             # With no time left, only a route that a higher rate favours can still fit.
-            needed = -(-to_send // time_left) if time_left > 0 else max(total.width, rate)
+            needed = max(total.width, rate)
+            if time_left > 0:
+                needed = setup.tspec.rate_to_send(total.c, time_left)
             if needed <= total.width:
                 return max(rate, min(int(needed / _CAUTION), total.width))
             rate = min(needed, LARGEST)

@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.messages import Outlook, Setup
-from qosnet.protocols.calls.rates import NEVER, rate_for_delay
+from qosnet.protocols.calls.rates import rate_for_delay
 from qosnet.protocols.calls.route_map import Place, RouteMap, end
 from qosnet.protocols.calls.route_search import Order, Query, Step, Total, best_route
+from qosnet.protocols.routing.tspec import NEVER
 
 _MARGIN = 1.5  # on the rate that estimates ask for. The CONNECT gives it back
 # The hops that a route may be longer than it need be. Long routes fill a loaded network.
@@ -125,7 +126,9 @@ def _needed(setup: Setup, cost: Total) -> int:
 
 def _with_margin(setup: Setup, cost: Total) -> int:
     """The token rate is not raised if it leaves the margin already."""
-    for_delay = rate_for_delay(replace(setup, token_rate=1), cost.c, cost.delay)
+    if setup.max_delay is None:
+        return 1
+    for_delay = setup.tspec.rate_to_send(cost.c, setup.max_delay - cost.delay)
     return min(int(_MARGIN * for_delay), NEVER)
 
 

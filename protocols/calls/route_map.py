@@ -12,7 +12,7 @@ from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.linkstate import crossings
 from qosnet.protocols.linkstate.messages import Crossing
 from qosnet.protocols.linkstate.view import View
-from qosnet.protocols.routing.guaranteed import buffer_needed
+from qosnet.protocols.routing.tspec import TSpec
 
 _OUTSIDE = -1
 
@@ -73,7 +73,7 @@ class RouteMap:
         # No hop of a route that meets the bound needs more.
         self._ample_buffer = 0
         if setup.max_delay is not None:
-            self._ample_buffer = buffer_needed(setup.burst, setup.token_rate, 0, setup.max_delay, 1)
+            self._ample_buffer = TSpec(setup.token_rate, setup.burst).buffer(0, setup.max_delay, 1)
         self.start = Place(len(views) - 1, views[-1].me, views[-1].me)
         self.holder = self._find_holder()  # the destination's (depth, logical node)
         # The deepest scope in which no leader stands for this switch yet.

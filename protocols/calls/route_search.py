@@ -11,10 +11,8 @@ from msgspec import Struct
 
 from qosnet.protocols.calls.findings import Cost
 from qosnet.protocols.calls.messages import Setup
-from qosnet.protocols.calls.rates import rate_for_buffer
 from qosnet.protocols.calls.route_map import Edge, Place, RouteMap
 from qosnet.protocols.core.records import LARGEST
-from qosnet.protocols.routing.guaranteed import BIT_NS
 
 
 class Order(Enum):
@@ -51,7 +49,7 @@ class Query(Struct, frozen=True):
         """The call's bound after a path of this cost, served as fast as the path allows."""
         setup = self.setup
         rate = max(min(cost.width, self.most_rate), self.least_rate)
-        return setup.d_sum + cost.delay - (-(setup.burst + setup.c_sum + cost.c) * BIT_NS // rate)
+        return setup.tspec.delay_bound(setup.c_sum + cost.c, setup.d_sum + cost.delay, rate)
 
     def fits(self, cost: Total) -> bool:
         return (
@@ -172,7 +170,7 @@ def _add(before: Total, edge: Edge, inside: Cost, query: Query) -> Total:
         delay, hops, width = delay + way_out.delay, hops + 1, min(width, way_out.residual)
     for pinch in edge.inside.pinches if query.buffers else ():
         sums = setup.c_sum + before.c + pinch.c, setup.d_sum + before.delay + pinch.delay
-        least_rate = max(least_rate, rate_for_buffer(setup, *sums, pinch.free))
+        least_rate = max(least_rate, setup.tspec.rate_for_buffer(*sums, pinch.free))
     return Total(delay, c, hops, width, least_rate)
 
 

@@ -45,4 +45,6 @@ class SetupTimer:
             for node in dtl.nodes[dtl.pointer + 1 :]:
                 if (ad := view.nodes.get(node)) and ad.summary:
                     delay += 2 * ad.summary.average.delay  # this crossing may be above average
+        if leg.setup.two_way:  # the way back is set up meanwhile, and is taken to be as long
+            delay += leg.setup.d_sum + delay
         return 2 * delay

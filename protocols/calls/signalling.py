@@ -6,11 +6,13 @@ What arrives becomes an input of the table `states.LEG`, whose actions are the m
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes, stack
-from qosnet.protocols.calls.events import CallReleased, CallRetimed, Pinned, Unpinned
+from qosnet.protocols.calls.events import CallReleased, CallRetimed
 from qosnet.protocols.calls.hang_ups import HangUps
 from qosnet.protocols.calls.leg import Leg
-from qosnet.protocols.calls.messages import Connect, Crankback, Release, Retime, Setup
+from qosnet.protocols.calls.messages import Connect, Crankback, Release, ReplyRoute, Retime, Setup
 from qosnet.protocols.calls.next_hop import NextHop
+from qosnet.protocols.calls.pins import pin, unpin
+from qosnet.protocols.calls.replies import Replier
 from qosnet.protocols.calls.setup_timer import SetupTimer
 from qosnet.protocols.calls.stack import Blockage
 from qosnet.protocols.calls.states import LEG, LegInput, LegState
@@ -19,7 +21,9 @@ from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.wire import MalformedError
 from qosnet.protocols.link.neighbours import Neighbours
-from qosnet.protocols.routing.guaranteed import buffer_needed
+
+_AT_DESTINATION = (LegState.REPLYING, LegState.ANSWERED)
+_NOT_UP = (LegState.REPLYING, LegState.SETTING_UP)
 
 
 class Signalling:
@@ -50,16 +54,15 @@ class Signalling:
         leg = self._incoming[port, setup.leg] = Leg(setup, port, setup.tally, list(setup.stack))
         if setup.destination != context.node:
             self._step(leg, LegInput.SETUP, setup)
-        elif (setup.call, setup.serial) not in self._hung_up:
-            self._step(leg, LegInput.SETUP_FOR_US, setup)
-        elif setup.attempt > 1:
+        elif setup.attempt > 1 and (setup.call, setup.serial) in self._hung_up:
             self._step(leg, LegInput.SETUP_HUNG_UP, causes.NORMAL)
-        else:  # a first attempt is let have its outcome, as at the source
-            self._step(leg, LegInput.SETUP_FOR_US, setup)
-            self._step(leg, LegInput.HANG_UP, causes.NORMAL)
+        else:
+            self._step(
+                leg, LegInput.SETUP_TWO_WAY if setup.two_way else LegInput.SETUP_FOR_US, setup
+            )
 
     def receive_connect(self, port: int, connect: Connect) -> None:
-        leg = self._leaving_by(port, connect.leg)
+        leg = self.leaving_by(port, connect.leg)
         sent, rate = leg and leg.onward, connect.rate
         if sent and rate is not None and not 0 < sent.least_rate <= rate <= sent.rate:
             raise MalformedError("a CONNECT for a rate that its SETUP did not offer")
@@ -67,17 +70,17 @@ class Signalling:
 
     def receive_release(self, port: int, release: Release) -> None:
         if release.forward:
-            leg = self._incoming.get((port, release.leg))
+            leg = self.arriving_by(port, release.leg)
             self._step(leg, LegInput.RELEASE_FORWARD, release.cause)
             return
-        leg = self._leaving_by(port, release.leg)
+        leg = self.leaving_by(port, release.leg)
         if release.crankback is None:
             self._step(leg, LegInput.RELEASE_BACKWARD, release.cause)
         else:
             self._step(leg, LegInput.CRANKBACK, release)
 
     def receive_retime(self, port: int, retime: Retime) -> None:
-        self._step(self._leaving_by(port, retime.leg), LegInput.RETIME, retime.by)
+        self._step(self.leaving_by(port, retime.leg), LegInput.RETIME, retime.by)
 
     def neighbour_down(self, port: int) -> None:
         for leg in [leg for leg in self._incoming.values() if leg.upstream == port]:
@@ -120,11 +123,22 @@ class Signalling:
             if leg.state is LegState.ANSWERED and leg.setup.serial == serial:
                 self._step(leg, LegInput.HANG_UP, causes.NORMAL)
 
+    def check_bound(self, leg: Leg) -> None:
+        """At its source, release a connected leg whose bound has passed its `max_delay`."""
+        self._step(leg, LegInput.RETIME, 0)
+
+    def arriving_by(self, port: int, leg_id: int) -> Leg | None:
+        return self._incoming.get((port, leg_id))
+
+    def leaving_by(self, port: int, leg_id: int) -> Leg | None:
+        leg = self._outgoing.get(leg_id)
+        return leg if leg is not None and leg.port == port else None
+
     def describe(self, call: str | None = None) -> list[dict[str, object]]:
         """The legs of all calls, or of one."""
         if call is not None:
             return [self._row(leg) for leg in self._by_call.get(call, ())]
-        answered = [leg for leg in self._incoming.values() if leg.state is LegState.ANSWERED]
+        answered = [leg for leg in self._incoming.values() if leg.state in _AT_DESTINATION]
         return [self._row(leg) for leg in (*self._outgoing.values(), *answered)]
 
     def _step(self, leg: Leg | None, on: LegInput, detail: object) -> None:
@@ -141,8 +155,27 @@ class Signalling:
     def _take_setup(self, leg: Leg, _setup: Setup) -> None:
         self._go_on(leg, self._next_hop.find(leg))
 
-    def _answer(self, leg: Leg, setup: Setup) -> None:
-        context = self._context
+    def _accept(self, leg: Leg, _setup: Setup) -> None:
+        self._list(leg)
+        self._answer(leg, None)
+
+    def _call_back(self, leg: Leg, setup: Setup) -> None:
+        # The news of a failure may reach us later than the next attempt, which needs the room.
+        for other in list(self._by_call.get(setup.call, ())):
+            earlier = other.setup.serial, other.setup.attempt
+            if other.reply and earlier < (setup.serial, setup.attempt):
+                self._step(other, LegInput.REPLY_LOST, causes.LINK_DOWN)
+        self._list(leg)
+        leg.reply = Replier(leg, self._step).leg
+        self.originate(leg.reply)
+
+    def _release_backward(self, leg: Leg, cause: str) -> None:
+        self._clear_reply(leg, cause)
+        self._unlist(leg)
+        self._send_backward(leg, cause)
+
+    def _answer(self, leg: Leg, reply: ReplyRoute | None) -> None:
+        context, setup = self._context, leg.setup
         assert isinstance(leg.upstream, int)
         # The time keeps tokens apart across restarts.
         leg.token = self._last_token = max(self._last_token + 1, context.now)
@@ -152,10 +185,12 @@ class Signalling:
         path = (*setup.path, context.node)
         rate = setup.least_rate or None
         connect = Connect(
-            setup.leg, setup.call, leg.token, path, setup.links, leg.tally, bound, rate
+            setup.leg, setup.call, leg.token, path, setup.links, leg.tally, bound, rate, reply
         )
-        self._list(leg)
         self._neighbours.send(leg.upstream, connect)
+        if (setup.call, setup.serial) in self._hung_up:
+            # An attempt that was under way is let have its outcome, as at the source.
+            self._step(leg, LegInput.HANG_UP, causes.NORMAL)
 
     def _turn_away(self, leg: Leg, cause: str) -> None:
         self._send_backward(leg, cause)
@@ -177,8 +212,7 @@ class Signalling:
         leg.token, leg.delay_bound = connect.token, connect.delay_bound
         if connect.rate is not None:
             self._trim(leg, connect.rate)
-        if leg.setup.flow_port is not None:
-            self._pin(leg, leg.setup.flow_port)
+        pin(self._context, leg)
         if isinstance(leg.upstream, int):
             self._neighbours.send(leg.upstream, replace(connect, leg=leg.setup.leg))
         else:
@@ -193,9 +227,10 @@ class Signalling:
             self._neighbours.send(leg.upstream, Retime(setup.leg, setup.call, by))
         elif (bound := max(0, leg.delay_bound + by)) > setup.max_delay:
             self._step(leg, LegInput.EVICTED, causes.LINK_CHANGED)
-        else:
+        elif by:
             leg.delay_bound = bound
-            context.emit(CallRetimed(context.now, context.node, setup.call, leg.token, bound))
+            if not setup.is_reply:
+                context.emit(CallRetimed(context.now, context.node, setup.call, leg.token, bound))
 
     def _take_crankback(self, leg: Leg, release: Release) -> None:
         self._free(leg)
@@ -219,7 +254,7 @@ class Signalling:
         self._send_forward(leg, cause)
 
     def _clear_backward(self, leg: Leg, cause: str) -> None:
-        self._unpin(leg)
+        unpin(self._context, leg)
         self._free(leg)
         self._tell_upstream(leg, cause)
 
@@ -227,7 +262,7 @@ class Signalling:
         self._clear_backward(leg, release.cause)
 
     def _break_backward(self, leg: Leg, cause: str) -> None:
-        self._unpin(leg)
+        unpin(self._context, leg)
         self._free(leg)
         self._report_release(leg, cause)
         self._tell_upstream(leg, cause)
@@ -237,7 +272,7 @@ class Signalling:
         self._break_backward(leg, cause)
 
     def _clear_forward(self, leg: Leg, cause: str) -> None:
-        self._unpin(leg)
+        unpin(self._context, leg)
         self._abandon_forward(leg, cause)
 
     def _break_forward(self, leg: Leg, cause: str) -> None:
@@ -248,23 +283,24 @@ class Signalling:
         self._report_release(leg, cause)
         self._clear_at_destination(leg, cause)
 
-    def _clear_at_destination(self, leg: Leg, _cause: str) -> None:
+    def _clear_at_destination(self, leg: Leg, cause: str) -> None:
+        self._clear_reply(leg, cause)
         self._unlist(leg)
         self._forget(leg)
 
     def _hang_up(self, leg: Leg, cause: str) -> None:
         self._report_release(leg, cause)
-        self._unlist(leg)
-        self._send_backward(leg, cause)
+        self._release_backward(leg, cause)
 
     # What the actions share.
 
     def _go_on(self, leg: Leg, found: Setup | Blockage) -> None:
         self._step(leg, LegInput.ADMITTED if isinstance(found, Setup) else LegInput.BLOCKED, found)
 
-    def _leaving_by(self, port: int, leg_id: int) -> Leg | None:
-        leg = self._outgoing.get(leg_id)
-        return leg if leg is not None and leg.port == port else None
+    def _clear_reply(self, leg: Leg, cause: str) -> None:
+        if reply := leg.reply:
+            leg.reply = None
+            self.release(reply, cause)
 
     def _time_out(self, leg: Leg) -> None:
         self._step(leg, LegInput.TIMEOUT, causes.TIMEOUT)
@@ -301,7 +337,7 @@ class Signalling:
     def _trim(self, leg: Leg, rate: int) -> None:
         sent = leg.onward
         assert sent is not None
-        buffer = buffer_needed(sent.burst, sent.token_rate, sent.c_sum, sent.d_sum, rate)
+        buffer = sent.tspec.buffer(sent.c_sum, sent.d_sum, rate)
         self._ledger.trim(leg.key, rate, buffer)
         leg.setup = replace(leg.setup, rate=rate)
 
@@ -312,46 +348,28 @@ class Signalling:
         self._ledger.free(leg.key)
 
     def _row(self, leg: Leg) -> dict[str, object]:
-        setup, onward = leg.setup, leg.state is not LegState.ANSWERED
+        setup, onward = leg.setup, leg.state not in _AT_DESTINATION
         return {
             "call": setup.call,
             "attempt": setup.attempt,
             "source": setup.source,
             "destination": setup.destination,
-            "state": "setting_up" if leg.state is LegState.SETTING_UP else "connected",
+            "state": "setting_up" if leg.state in _NOT_UP else "connected",
             "in_port": leg.upstream if isinstance(leg.upstream, int) else None,
             "port": leg.port if onward else None,
             "rate": setup.rate,
             "buffer": self._ledger.reservations[leg.key].buffer if onward else 0,
             "flow_port": setup.flow_port,
+            "source_port": setup.source_port,
+            "is_reply": setup.is_reply,
         }
 
-    def _unpin(self, leg: Leg) -> None:
-        if leg.setup.flow_port is not None:
-            self._context.emit(Unpinned(self._context.now, self._context.node, leg.key))
-
-    def _pin(self, leg: Leg, flow_port: int) -> None:
-        context, setup = self._context, leg.setup
-        context.emit(
-            Pinned(
-                context.now,
-                context.node,
-                key=leg.key,
-                call=setup.call,
-                source=setup.source,
-                destination=setup.destination,
-                flow_port=flow_port,
-                in_port=leg.upstream if isinstance(leg.upstream, int) else None,
-                port=leg.port,
-                rate=setup.rate,
-                token_rate=setup.token_rate,
-                burst=setup.burst,
-            )
-        )
-
     def _report_release(self, leg: Leg, cause: str) -> None:
-        """A source reports for itself, as only it knows whether another attempt follows."""
-        if isinstance(leg.upstream, int):
+        """A source reports for itself, as only it knows whether another attempt follows.
+
+        The end of a way back is reported by the call's destination, as the end of the call.
+        """
+        if isinstance(leg.upstream, int) and not leg.setup.is_reply:
             context, setup = self._context, leg.setup
             context.emit(
                 CallReleased(context.now, context.node, setup.call, setup.attempt, leg.token, cause)

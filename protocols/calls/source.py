@@ -2,11 +2,20 @@
 
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.commands import PlaceCall
-from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallReleased
+from qosnet.protocols.calls.events import (
+    CallAccepted,
+    CallModified,
+    CallRejected,
+    CallReleased,
+    ModifyRejected,
+)
 from qosnet.protocols.calls.leg import Leg
-from qosnet.protocols.calls.messages import Connect, Setup, Tally
+from qosnet.protocols.calls.messages import Connect, Setup, Tally, TwoWay
+from qosnet.protocols.calls.modification import Modification
 from qosnet.protocols.calls.pacing import Pacer
 from qosnet.protocols.calls.signalling import Signalling
 from qosnet.protocols.calls.states import CALL, CallInput, CallState
@@ -31,6 +40,7 @@ class Call:
         context: Context,
         router: Router,
         signalling: Signalling,
+        modification: Modification,
         pacer: Pacer,
         order: PlaceCall,
         moved: Callable[[str, CallState], None],
@@ -38,7 +48,9 @@ class Call:
         self._context = context
         self._router = router
         self._signalling = signalling
+        self._modification = modification
         self._order = order
+        self._new_rates: list[int] = []  # asked for; the first is being signalled while it is up
         self._pacer = pacer
         self._moved = moved
         self._attempt = 0
@@ -62,10 +74,21 @@ class Call:
     def end(self) -> None:
         self._step(CallInput.END)
 
+    def modify(self, rate: int) -> None:
+        self._new_rates.append(rate)
+        if len(self._new_rates) == 1:
+            self._modify_next()
+
+    @property
+    def is_busy(self) -> bool:
+        return self.state is not CallState.UP or bool(self._new_rates)
+
     def check_turns(self) -> None:
         if self._router.prohibited and self.state is CallState.UP:
-            path = self._connection.path
-            if not self._router.prohibited.isdisjoint(zip(path, path[1:], path[2:], strict=False)):
+            route = self._connection
+            paths = (route.path, route.reply.path if route.reply else ())
+            turns = (turn for p in paths for turn in zip(p, p[1:], p[2:], strict=False))
+            if not self._router.prohibited.isdisjoint(turns):
                 self._step(CallInput.BAD_TURN)
 
     def connected(self, connect: Connect, rate: int) -> None:
@@ -108,6 +131,23 @@ class Call:
         if action is not None:
             getattr(self, action)(*details)
 
+    def _modify_next(self) -> None:
+        """A modification that a failure cuts short begins again once the call is restored."""
+        if self._new_rates and self.state is CallState.UP:
+            self._moved(self._order.call, self.state)
+            self._modification.begin(self._leg, self._new_rates[0], self._modified)
+
+    def _modified(self, cause: str | None) -> None:
+        context, leg, rate = self._context, self._leg, self._new_rates.pop(0)
+        head = context.now, context.node, self._order.call
+        if cause:
+            context.emit(ModifyRejected(*head, rate, cause))
+        else:
+            self._order = replace(self._order, rate=rate)
+            context.emit(CallModified(*head, leg.token, rate, leg.setup.rate, leg.delay_bound))
+        self._moved(self._order.call, self.state)
+        self._modify_next()
+
     # The table's actions.
 
     def _begin_attempt(self) -> None:
@@ -115,7 +155,7 @@ class Call:
         self._send_setup()
 
     def _send_setup(self) -> None:
-        order = self._order
+        order, group = self._order, self._context.config.group
         setup = Setup(
             leg=0,
             call=order.call,
@@ -132,12 +172,16 @@ class Call:
             max_hops=order.max_hops,
             flow_port=order.flow_port,
             serial=order.serial,
+            peak=order.peak,
+            max_packet=order.max_packet,
+            source_port=order.source_port,
+            two_way=TwoWay(self.least_rate, group, self.fixed_rate) if order.two_way else None,
         )
         self._leg = Leg(setup, self, self._tally, [])
         self._signalling.originate(self._leg)
 
     def _accept(self, connect: Connect, rate: int) -> None:
-        context, tally = self._context, connect.tally
+        context, tally, reply = self._context, connect.tally, connect.reply
         self._connection, self._connected_attempt = connect, self._attempt
         context.emit(
             CallAccepted(
@@ -154,6 +198,10 @@ class Call:
                 crankbacks=tally.crankbacks,
                 predicted_crankbacks=tally.predicted_crankbacks,
                 signalling_hops=tally.signalling_hops,
+                reply_path=reply.path if reply else (),
+                reply_links=reply.links if reply else (),
+                reply_rate=reply.rate if reply else None,
+                reply_delay_bound=reply.delay_bound if reply else None,
             )
         )
         self._tell("accepted", None, connect)
@@ -162,6 +210,7 @@ class Call:
         if self._ends is not None:
             self._timer.set(max(self._ends, context.now))
         self.check_turns()
+        self._modify_next()
 
     def _wait(self) -> None:
         self._timer.set(self._context.now + self._pause)
@@ -296,49 +345,3 @@ class Call:
             and self._leg.tally.signalling_hops > self._leg.setup.tally.signalling_hops
             and self._raises < min(_RATE_RAISES, self._context.settings.max_crankbacks)
         )
-
-
-class Calls:
-    """The calls that this switch is the source of."""
-
-    def __init__(self, context: Context, router: Router, signalling: Signalling) -> None:
-        self._context = context
-        self._router = router
-        self._signalling = signalling
-        self._pacer = Pacer(context)
-        self._calls: dict[str, Call] = {}
-        self._not_up: set[str] = set()
-        router.turn_watchers.append(self._check_turns)
-
-    @property
-    def under_way(self) -> bool:
-        return bool(self._not_up)
-
-    def place(self, order: PlaceCall) -> None:
-        if order.call in self._calls:
-            raise ValueError(f"call {order.call!r} is already in progress")
-        call = Call(self._context, self._router, self._signalling, self._pacer, order, self._moved)
-        self._calls[order.call] = call
-        call.place()
-
-    def release(self, name: str, serial: int) -> None:
-        if name in self._calls:
-            self._calls[name].end()
-        else:
-            self._signalling.hang_up(name, serial)
-
-    def release_all(self) -> None:
-        for call in list(self._calls.values()):
-            call.end()
-
-    def _moved(self, name: str, state: CallState) -> None:
-        if state is CallState.NULL:
-            del self._calls[name]
-        if state is CallState.NULL or state is CallState.UP:
-            self._not_up.discard(name)
-        else:
-            self._not_up.add(name)
-
-    def _check_turns(self) -> None:
-        for call in list(self._calls.values()):
-            call.check_turns()

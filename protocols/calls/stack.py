@@ -6,9 +6,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from qosnet.protocols.calls.findings import Findings
-from qosnet.protocols.calls.messages import DesignatedTransitList, Outlook, Setup
+from qosnet.protocols.calls.messages import LAST_PORT, DesignatedTransitList, Outlook, Setup
 from qosnet.protocols.core.wire import MalformedError
-from qosnet.protocols.routing.guaranteed import delay_bound
 
 Stack = Sequence[DesignatedTransitList]
 
@@ -73,7 +72,7 @@ def advance(stack: Stack, delay: int) -> tuple[DesignatedTransitList, ...]:
 
 
 def delay_so_far(setup: Setup) -> int:
-    return delay_bound(setup.burst, setup.c_sum, setup.d_sum, setup.rate)
+    return setup.tspec.delay_bound(setup.c_sum, setup.d_sum, setup.rate)
 
 
 def delay_left(setup: Setup) -> int | None:
@@ -86,6 +85,13 @@ def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
     stack = setup.stack
     if not stack or stack[-1].pointer == 0:
         raise MalformedError("a SETUP that has crossed no link")
+    rates = [setup.rate, setup.least_rate or setup.rate, setup.peak or setup.rate]
+    if setup.two_way:
+        rates.append(setup.two_way.rate)
+    if min(rates) < setup.token_rate or setup.max_packet > setup.burst:
+        raise MalformedError("a SETUP whose traffic specification contradicts itself")
+    if max(setup.flow_port or 0, setup.source_port) > LAST_PORT:
+        raise MalformedError("a SETUP for a port that cannot be matched")
     if setup.max_delay is not None and delay_so_far(setup) > setup.max_delay:
         raise MalformedError("a SETUP that has broken its bound")
     if setup.least_rate > setup.rate or (setup.least_rate and setup.max_delay is None):

@@ -35,12 +35,14 @@ class LegState(StrEnum):
     ROUTING = auto()  # choosing the next hop, which takes no time
     SETTING_UP = auto()  # reserved, and the SETUP passed on
     CONNECTED = auto()
+    REPLYING = auto()  # at the destination of a two-way call, which sets up the way back
     ANSWERED = auto()  # connected, at the destination
 
 
 class LegInput(StrEnum):
     SETUP = auto()
     SETUP_FOR_US = auto()
+    SETUP_TWO_WAY = auto()  # for us
     SETUP_HUNG_UP = auto()  # for us, to restore a call that we have released
     ADMITTED = auto()  # the next hop is reserved
     BLOCKED = auto()  # and no retry here can help
@@ -54,6 +56,8 @@ class LegInput(StrEnum):
     RETIME = auto()  # the next link, or one beyond it, has a new delay
     TIMEOUT = auto()  # the SETUP that was passed on got no answer
     HANG_UP = auto()  # the operator's release, at the destination
+    REPLY_CONNECTED = auto()
+    REPLY_LOST = auto()  # the way back was rejected or released, or a later attempt has come
 
 
 class CallState(StrEnum):
@@ -88,7 +92,8 @@ _L, _C, _LegOn, _CallOn = LegState, CallState, LegInput, CallInput
 LEG = Table(
     # in state      on input                 do                          and be
     (_L.NULL,       _LegOn.SETUP,            "_take_setup",              _L.ROUTING),
-    (_L.NULL,       _LegOn.SETUP_FOR_US,     "_answer",                  _L.ANSWERED),
+    (_L.NULL,       _LegOn.SETUP_FOR_US,     "_accept",                  _L.ANSWERED),
+    (_L.NULL,       _LegOn.SETUP_TWO_WAY,    "_call_back",               _L.REPLYING),
     (_L.NULL,       _LegOn.SETUP_HUNG_UP,    "_turn_away",               _L.NULL),
     (_L.NULL,       _LegOn.CONNECT,          IGNORE,                     _L.NULL),  # these five
     (_L.NULL,       _LegOn.CRANKBACK,        IGNORE,                     _L.NULL),  # crossed
@@ -114,6 +119,11 @@ LEG = Table(
     (_L.CONNECTED,  _LegOn.RETIME,           "_retime",                  _L.CONNECTED),
     (_L.CONNECTED,  _LegOn.RELEASE_FORWARD,  "_clear_forward",           _L.NULL),
     (_L.CONNECTED,  _LegOn.UPSTREAM_LOST,    "_break_forward",           _L.NULL),
+    (_L.REPLYING,   _LegOn.REPLY_CONNECTED,  "_answer",                  _L.ANSWERED),
+    (_L.REPLYING,   _LegOn.REPLY_LOST,       "_release_backward",        _L.NULL),
+    (_L.REPLYING,   _LegOn.RELEASE_FORWARD,  "_clear_at_destination",    _L.NULL),
+    (_L.REPLYING,   _LegOn.UPSTREAM_LOST,    "_clear_at_destination",    _L.NULL),
+    (_L.ANSWERED,   _LegOn.REPLY_LOST,       "_hang_up",                 _L.NULL),
     (_L.ANSWERED,   _LegOn.RELEASE_FORWARD,  "_clear_at_destination",    _L.NULL),
     (_L.ANSWERED,   _LegOn.UPSTREAM_LOST,    "_break_at_destination",    _L.NULL),
     (_L.ANSWERED,   _LegOn.HANG_UP,          "_hang_up",                 _L.NULL),

@@ -10,7 +10,6 @@ from qosnet.protocols.calls.messages import Setup
 from qosnet.protocols.calls.route_map import Edge, Place, RouteMap, end
 from qosnet.protocols.calls.route_search import Order, Query, Route, Total, add_up, explore
 from qosnet.protocols.core.records import LARGEST
-from qosnet.protocols.routing.guaranteed import buffer_needed
 
 _MOST_WAYS = 8  # for one passage
 _MOST_PINCHES = 3  # for one way
@@ -89,7 +88,7 @@ def _as_one(edges: list[Edge], query: Query) -> Way:
         return Cost(*(min(figure, LARGEST) for figure in figures))
 
     def spare(pinch: Pinch) -> int:
-        return pinch.free - buffer_needed(0, setup.token_rate, pinch.c, pinch.delay, setup.rate)
+        return pinch.free - setup.tspec.buffer(pinch.c, pinch.delay, setup.rate)
 
     pinches = [
         Pinch(min(before.delay + each.delay, LARGEST), min(before.c + each.c, LARGEST), each.free)

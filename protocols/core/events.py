@@ -46,6 +46,14 @@ class Resized(Event):
     capacity: Rate
 
 
+class Grown(Event):
+    """A reservation now holds this much, which is more than it did."""
+
+    key: int
+    rate: Rate
+    buffer: Size
+
+
 class Trimmed(Event):
     """A reservation now holds only this much."""
 

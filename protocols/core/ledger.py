@@ -5,7 +5,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from qosnet.protocols.core.context import Context
-from qosnet.protocols.core.events import Freed, Reserved, Trimmed
+from qosnet.protocols.core.events import Freed, Grown, Reserved, Trimmed
 
 
 class Ledger:
@@ -33,6 +33,20 @@ class Ledger:
 
     def free(self, key: int) -> None:
         self._came_free(self._give_back(key))
+
+    def grow(self, key: int, rate: int, buffer: int) -> bool:
+        """Add this much to a call's reservation, if it fits."""
+        entry, context = self.reservations[key], self._context
+        if rate > self.residual[entry.port] or buffer > self.free_buffer:
+            return False
+        if rate or buffer:
+            entry = replace(entry, rate=entry.rate + rate, buffer=entry.buffer + buffer)
+            self.reservations[key] = entry
+            self.residual[entry.port] -= rate
+            self.free_buffer -= buffer
+            context.emit(Grown(context.now, context.node, key, entry.rate, entry.buffer))
+            self._notify(entry.port)
+        return True
 
     def trim(self, key: int, rate: int, buffer: int) -> None:
         """Keep this much of a call's reservation, which is no more than it holds."""

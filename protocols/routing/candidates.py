@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from math import inf
 
 from qosnet.protocols.routing.graph import Arc, Graph
-from qosnet.protocols.routing.guaranteed import BIT_NS, Request
+from qosnet.protocols.routing.guaranteed import Request
 from qosnet.protocols.routing.search import Trail, explore
+from qosnet.protocols.routing.tspec import BIT_NS
 from qosnet.protocols.routing.turnnet import StateGraph
 
 MOST_ROUTES = 100_000  # planes × nodes kept for one source, which bounds the memory

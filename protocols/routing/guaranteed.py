@@ -1,8 +1,7 @@
-"""Guaranteed service (Zhao and Tripathi): the delay bound, the buffers and the least rate.
+"""Guaranteed service (Zhao and Tripathi): what a call reserves on a route.
 
-All of it is exact in integers, so a source and the hops never disagree by rounding. A hop's C is
-its node's `c`, and its D the node's `d` plus the delay of the outgoing link. The destination is
-no hop.
+A hop's C is its node's `c`, and its D the node's `d` plus the delay of the outgoing link. The
+destination is no hop.
 """
 
 from bisect import bisect_left
@@ -13,14 +12,14 @@ from itertools import accumulate
 from msgspec import Struct
 
 from qosnet.protocols.routing.graph import Arc, Graph
-
-BIT_NS = 8 * 10**9  # bytes × BIT_NS / (bit/s) = ns
+from qosnet.protocols.routing.tspec import TSpec
 
 
 class Request(Struct, frozen=True):
     """A call to route: a token bucket (`rate` in bit/s, `burst` in bytes) and a bound in ns.
 
     Without `max_delay` it asks for bandwidth alone. `fixed_rate` forbids reserving above `rate`.
+    `peak` (bit/s) and `max_packet` (bytes) complete RFC 2212's traffic specification.
     """
 
     source: int
@@ -30,6 +29,12 @@ class Request(Struct, frozen=True):
     max_delay: int | None = None
     max_hops: int | None = None
     fixed_rate: bool = False
+    peak: int | None = None
+    max_packet: int = 0
+
+    @property
+    def tspec(self) -> TSpec:
+        return TSpec(self.rate, self.burst, self.peak, self.max_packet)
 
 
 class Allocation(Struct, frozen=True):
@@ -39,21 +44,6 @@ class Allocation(Struct, frozen=True):
     delay_bound: int
     buffers: tuple[int, ...]
     bottleneck: int
-
-
-def delay_bound(burst: int, c_sum: int, d_sum: int, service_rate: int) -> int:
-    """The longest that a packet can take over hops with these summed error terms, in ns."""
-    return _ceiling((burst + c_sum) * BIT_NS, service_rate) + d_sum
-
-
-def buffer_needed(burst: int, token_rate: int, c_sum: int, d_sum: int, service_rate: int) -> int:
-    """The bytes that a hop must hold to lose nothing. The sums include that hop."""
-    return buffer_for_lag(burst, token_rate, c_sum * BIT_NS + d_sum * service_rate, service_rate)
-
-
-def buffer_for_lag(burst: int, token_rate: int, lag: int, service_rate: int) -> int:
-    """`buffer_needed`, from the lag: ΣC/R + ΣD in ns, times R to keep it whole."""
-    return burst + _ceiling(token_rate * lag, service_rate * BIT_NS)
 
 
 def allocate(graph: Graph, arcs: Sequence[Arc], request: Request) -> Allocation | None:
@@ -69,19 +59,15 @@ def allocate(graph: Graph, arcs: Sequence[Arc], request: Request) -> Allocation 
         return None
     c_sums = list(accumulate([graph.nodes[arc.tail].c for arc in arcs]))
     d_sums = list(accumulate([graph.nodes[arc.tail].d + arc.delay for arc in arcs]))
-    burst, rate = request.burst, request.rate
+    tspec, rate = request.tspec, request.rate
     buffers = (0,) * len(arcs)
 
     def buffers_at(service_rate: int) -> tuple[int, ...]:
         sums = zip(c_sums, d_sums, strict=True)
-        return tuple([buffer_needed(burst, request.rate, c, d, service_rate) for c, d in sums])
+        return tuple([tspec.buffer(c, d, service_rate) for c, d in sums])
 
     if request.max_delay is not None:
-        to_send, time_left = (burst + c_sums[-1]) * BIT_NS, request.max_delay - d_sums[-1]
-        if time_left < 0 or (time_left == 0 and to_send):
-            return None
-        if to_send:
-            rate = max(rate, _ceiling(to_send, time_left))
+        rate = max(rate, tspec.rate_to_send(c_sums[-1], request.max_delay - d_sums[-1]))
         most = request.rate if request.fixed_rate else bottleneck
         if rate > most:
             return None
@@ -95,7 +81,7 @@ def allocate(graph: Graph, arcs: Sequence[Arc], request: Request) -> Allocation 
                 rates, True, key=lambda r: not overdrawn(graph, arcs, buffers_at(r))
             )
             buffers = buffers_at(rate)
-    return Allocation(rate, delay_bound(burst, c_sums[-1], d_sums[-1], rate), buffers, bottleneck)
+    return Allocation(rate, tspec.delay_bound(c_sums[-1], d_sums[-1], rate), buffers, bottleneck)
 
 
 def overdrawn(graph: Graph, arcs: Sequence[Arc], buffers: Sequence[int]) -> list[int]:
@@ -104,7 +90,3 @@ def overdrawn(graph: Graph, arcs: Sequence[Arc], buffers: Sequence[int]) -> list
     for arc, size in zip(arcs, buffers, strict=True):
         held[arc.tail] = held.get(arc.tail, 0) + size
     return [node for node, size in held.items() if size > graph.nodes[node].buffer]
-
-
-def _ceiling(numerator: int, denominator: int) -> int:
-    return -(-numerator // denominator)

@@ -12,8 +12,9 @@ from msgspec.structs import replace
 
 from qosnet.protocols.routing.candidates import Candidates
 from qosnet.protocols.routing.graph import Arc, Graph
-from qosnet.protocols.routing.guaranteed import BIT_NS, Request, buffer_for_lag, overdrawn
+from qosnet.protocols.routing.guaranteed import Request, overdrawn
 from qosnet.protocols.routing.search import Extend, Used, best_route, explore, first_to
+from qosnet.protocols.routing.tspec import BIT_NS
 from qosnet.protocols.routing.turnnet import StateGraph
 
 REVISIT_BUDGET = 20_000  # partial routes tried in a plane, once a revisited switch has overflowed
@@ -37,8 +38,8 @@ def quickest(
 
         return best_route(graph, source, destination, add_delay, 0, request.max_hops)
 
-    burst, token_rate = request.burst, request.rate
-    most_lag = request.max_delay * service_rate - burst * BIT_NS
+    tspec, burst, token_rate = request.tspec, request.burst, request.rate
+    most_lag = request.max_delay * service_rate - tspec.backlog(service_rate)
     per_byte = service_rate * BIT_NS
 
     def add_lag(lag: int, arc: Arc) -> int | None:
@@ -46,8 +47,11 @@ def quickest(
             return None
         node = nodes[arc.tail]
         lag += node.c * BIT_NS + (node.d + arc.delay) * service_rate
-        if lag > most_lag or (buffers and token_rate * lag > (node.buffer - burst) * per_byte):
+        if lag > most_lag:
             return None
+        # What holds the token bucket alone holds it with any peak, and is quicker to tell.
+        if buffers and token_rate * lag > (node.buffer - burst) * per_byte:
+            return None if tspec.buffer_for_lag(lag, service_rate) > node.buffer else lag
         return lag
 
     route = best_route(graph, source, destination, add_lag, 0, request.max_hops)
@@ -92,16 +96,16 @@ def least_delay(graph: Graph, request: Request, buffers: bool = True) -> int | N
     for level in [request.rate] if request.fixed_rate else _levels_from(graph, request.rate):
         tighter = replace(request, max_delay=_NO_BOUND if best is None else best - 1)
         if route := quickest(graph, tighter, level, level, buffers):
-            best = -(-(request.burst * BIT_NS + _lags(graph, level, route)[-1]) // level)
+            best = -(-(request.tspec.backlog(level) + _lags(graph, level, route)[-1]) // level)
     return best
 
 
 def _candidates(graph: Graph, request: Request, max_delay: int) -> Iterator[tuple[int, list[Arc]]]:
     """Each level, widest first, whose candidate meets the bound, with that candidate."""
-    destination, burst = request.destination, request.burst * BIT_NS
+    destination, tspec = request.destination, request.tspec
     misses = 0
     for level, plane in graph.derived(Candidates).planes(graph, request):
-        most_lag = max_delay * level - burst
+        most_lag = max_delay * level - tspec.backlog(level)
         if destination not in plane.routes and plane.horizon <= most_lag:
             # No plane further down beats having every arc, and still this level's rate.
             misses += 1
@@ -126,8 +130,7 @@ def _lags(graph: Graph, service_rate: int, route: list[Arc]) -> list[int]:
 
 def _overflowing(graph: Graph, request: Request, service_rate: int, route: list[Arc]) -> list[int]:
     buffers = [
-        buffer_for_lag(request.burst, request.rate, lag, service_rate)
-        for lag in _lags(graph, service_rate, route)
+        request.tspec.buffer_for_lag(lag, service_rate) for lag in _lags(graph, service_rate, route)
     ]
     return overdrawn(graph, route, buffers)
 
@@ -149,7 +152,7 @@ def _mind_revisits(
                 return None
         if arc.tail in watched:
             place = watched.index(arc.tail)
-            held[place] += buffer_for_lag(request.burst, request.rate, lag, service_rate)
+            held[place] += request.tspec.buffer_for_lag(lag, service_rate)
             if held[place] > graph.nodes[arc.tail].buffer:
                 return None
         return hops, *held

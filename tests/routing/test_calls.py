@@ -23,10 +23,11 @@ from qosnet.emulation.planning.routes import graph_of
 from qosnet.protocols.routing import candidates, planes
 from qosnet.protocols.routing.candidates import Candidates
 from qosnet.protocols.routing.graph import Scheduler
-from qosnet.protocols.routing.guaranteed import Request, allocate, buffer_needed, delay_bound
+from qosnet.protocols.routing.guaranteed import Request, allocate
 from qosnet.protocols.routing.hop_by_hop import follow
 from qosnet.protocols.routing.planes import full_search, least_delay, select
 from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy, fault_in, why_not
+from qosnet.protocols.routing.tspec import TSpec
 from qosnet.protocols.routing.weights import PATH_WEIGHTS
 from qosnet.topologies import load
 
@@ -174,9 +175,9 @@ def test_a_longer_walk_is_taken_when_two_visits_overflow_together(monkeypatch):
 
 
 def test_the_formulas_mind_bits_and_round_up_once():
-    assert delay_bound(15_000, 3_000, 2_000_000, 10_000_000) == 16_400_000
-    assert buffer_needed(15_000, 5_000_000, 3_000, 2_000_000, 10_000_000) == 17_750
-    assert delay_bound(1, 1, 0, 3) == 5_333_333_334
+    assert TSpec(5_000_000, 15_000).delay_bound(3_000, 2_000_000, 10_000_000) == 16_400_000
+    assert TSpec(5_000_000, 15_000).buffer(3_000, 2_000_000, 10_000_000) == 17_750
+    assert TSpec(1, 1).delay_bound(1, 0, 3) == 5_333_333_334
 
 
 def test_no_time_to_spare_is_feasible_only_with_nothing_to_send():

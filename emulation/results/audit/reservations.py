@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.events import LinkChanged, NodeFailed
 from qosnet.emulation.core.journal import Journal
-from qosnet.protocols.core.events import Freed, Reserved, Resized, Trimmed
+from qosnet.protocols.core.events import Freed, Grown, Reserved, Resized, Trimmed
 from qosnet.topologies.model import Topology
 
 
@@ -48,7 +48,8 @@ class Reservations:
         self._buffer_peaks = [0] * len(topology.nodes)
         self._window: tuple[float, float] = (inf, inf)
         journal.watch(Reserved, self._reserve)
-        journal.watch(Trimmed, self._trim)
+        journal.watch(Trimmed, self._adjust)
+        journal.watch(Grown, self._adjust)
         journal.watch(Freed, self._free)
         journal.watch(LinkChanged, self._link_changed)
         journal.watch(Resized, self._resized)
@@ -106,7 +107,7 @@ class Reservations:
         usage.limit = event.capacity
         usage.check()
 
-    def _trim(self, event: Trimmed) -> None:
+    def _adjust(self, event: Trimmed | Grown) -> None:
         if (entry := self.held[event.node].get(event.key)) is not None:
             self._free(Freed(event.time, event.node, event.key))
             self._reserve(replace(entry, time=event.time, rate=event.rate, buffer=event.buffer))
