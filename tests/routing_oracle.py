@@ -85,13 +85,25 @@ def is_route(graph, walk, source, destination):
 
 
 def service(graph, walk, request, rate):
-    """The paper's equations 1 and 2 in fractions: the bound in ns, and each hop's whole bytes."""
+    """The paper's equations 1 and 2, or with a peak RFC 2212's, in fractions.
+
+    Gives the bound in ns, and each hop's whole bytes.
+    """
     lag, buffers = Fraction(0), []
+    b, r, p, m = request.burst, request.rate, request.peak, request.max_packet
     for arc in walk:
         node = graph.nodes[arc.tail]
         lag += Fraction(8 * node.c, rate) + Fraction(node.d + arc.delay, SECOND)
-        buffers.append(ceil(request.burst + lag * request.rate / 8))
-    return (Fraction(8 * request.burst, rate) + lag) * SECOND, buffers
+        if p is None:
+            buffers.append(ceil(b + lag * r / 8))
+        elif p == r:
+            buffers.append(ceil(m + lag * r / 8))
+        else:
+            x = r if Fraction(8 * (b - m), p - r) < lag else rate if p > rate else p
+            buffers.append(ceil(m + Fraction((b - m) * (p - x), p - r) + lag * x / 8))
+    if p is not None:
+        b = m + (Fraction((b - m) * (p - rate), p - r) if p > rate else 0)
+    return (Fraction(8 * b, rate) + lag) * SECOND, buffers
 
 
 def serves(graph, walk, request, rate, buffers=True):

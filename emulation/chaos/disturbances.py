@@ -52,6 +52,24 @@ class Disturbances:
                 self._events.append((released, {"release": {"id": name, "by": by}}))
         self._outage(hit, length, failed, rng.choice([{}, {}, {"silent": True}]))
 
+    def add_modifications(self, hosts: dict[str, str]) -> None:
+        """Calls whose rates change, often just as something else happens."""
+        rng, moments = self._rng, [at for at, _ in self._events]
+        for _ in range(rng.randint(2, 5)):
+            name, placed = f"m{len(self._events)}", rng.uniform(0, 500)
+            nodes = (node.name for node in rng.sample(self._topology.nodes, 2))
+            source, destination = (rng.choice([end, hosts.get(end, end)]) for end in nodes)
+            call: Document = {"id": name, "from": source, "to": destination, "rate": "1Mbps"}
+            call["two_way"] = rng.random() < 0.5
+            if rng.random() < 0.5:
+                call |= {"burst": "10kB", "peak": "9Mbps", "max_delay": "60ms"}
+            self._events.append((placed, {"call": call}))
+            for _ in range(rng.randint(2, 6)):
+                at = max(placed, rng.choice(moments) + rng.uniform(-10, 10))
+                self._events.append(
+                    (at, {"modify": {"id": name, "rate": f"{rng.randint(1, 9)}Mbps"}})
+                )
+
     def add_storm(self, calls: int) -> Document:
         """Gives a load of that many thin calls across one link, which then fails."""
         link, start = self._link(), self._rng.randrange(DURATION_MS // 2)

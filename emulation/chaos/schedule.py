@@ -60,6 +60,8 @@ def schedule(seed: int) -> Document:
     # The larger storm is more than a neighbour channel holds.
     if storm := rng.choices([0, 200, 2500], [80, 17, 3])[0]:
         loads.append(disturbances.add_storm(storm))
+    loads += _application_loads(rng)
+    disturbances.add_modifications(hosts)
     if topology.prohibited_turns:  # which could otherwise cut a pair off for good
         disturbances.repair_all()
     return {
@@ -154,6 +156,15 @@ def _protocols(shape: str, rng: Random) -> Document:
         chosen["crankback"] = rng.choice(["learn", "plain"])
         chosen["predictor"] = rng.choice(["none", rng.choice(list(PREDICTORS))])
     return chosen
+
+
+def _application_loads(rng: Random) -> list[Document]:
+    terms = {"per_second": 3, "rate": "500kbps..3Mbps", "hold": "1s"}
+    bounded = {"burst": "20kB", "peak": "4Mbps", "max_delay": f"{rng.randint(20, 80)}ms"}
+    return [
+        {"calls": terms | {"two_way": True}},
+        {"calls": terms | bounded | {"two_way": rng.random() < 0.5}},
+    ]
 
 
 def _loads(rng: Random) -> list[Document]:

@@ -2,13 +2,17 @@
 
 import os
 import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Annotated, NoReturn
 
 import typer
 
-from qosnet.emulation.cli.live import NameOption
+from qosnet.emulation.cli.live import NameOption, in_flags, port_of
 from qosnet.emulation.features.programs.tools import need_program
 from qosnet.emulation.lab import client, registry
+from qosnet.topologies.text.errors import InputError
 
 _Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
 _PROMPT = "[$QOSNET_NODE] "
@@ -21,9 +25,25 @@ def execute(
         typer.Argument(metavar="-- COMMAND...", help="No shell reads it.", show_default=False),
     ],
     name: NameOption = None,
+    reserve: Annotated[
+        str | None,
+        typer.Option("--reserve", metavar="TO", help="Hold a two-way call there while it runs."),
+    ] = None,
+    rate: Annotated[
+        str | None, typer.Option("--rate", metavar="RATE", help="Of that call, each way.")
+    ] = None,
+    port: Annotated[
+        str | None,
+        typer.Option("--port", metavar="N", help="Carry only this port of TO; by default any."),
+    ] = None,
 ) -> None:
     """Run a program inside a node, and exit with its status."""
-    _enter(name, node, program, {})
+    if reserve is None and (rate or port):
+        raise InputError(f"{'--rate' if rate else '--port'} needs --reserve, the call's other end")
+    if reserve is not None and rate is None:
+        raise InputError("--reserve needs --rate, such as 6Mbps")
+    call = {"source": node, "destination": reserve, "rate": rate, "port": port_of(port or "any")}
+    _enter(name, node, program, {}, None if reserve is None else call)
 
 
 def shell(node: _Node, name: NameOption = None) -> None:
@@ -36,7 +56,13 @@ def shell(node: _Node, name: NameOption = None) -> None:
     _enter(name, node, [shutil.which(os.environ.get("SHELL", "")) or "sh"], prompt)
 
 
-def _enter(name: str | None, node: str, program: list[str], variables: dict[str, str]) -> NoReturn:
+def _enter(
+    name: str | None,
+    node: str,
+    program: list[str],
+    variables: dict[str, str],
+    call: Mapping[str, object] | None = None,
+) -> NoReturn:
     with client.connect(name) as connection:
         connection.send("command", node=node, program=program)
         command = connection.result()
@@ -47,4 +73,19 @@ def _enter(name: str | None, node: str, program: list[str], variables: dict[str,
         registry.NAME_VARIABLE: connection.entry.name,
         "QOSNET_NODE": node,
     }
-    os.execve(command[0], command, os.environ | place | variables)
+    with nullcontext() if call is None else _holding(connection.entry.name, call):
+        os.execve(command[0], command, os.environ | place | variables)
+
+
+@contextmanager
+def _holding(name: str, call: Mapping[str, object]) -> Iterator[None]:
+    """The lab releases the call when the connection closes, however the program ends."""
+    with client.connect(name) as connection:
+        connection.send("hold", **call, two_way=True)
+        with in_flags():
+            row = connection.result()
+        if row["outcome"] != "accepted":
+            print(f"rejected: {row['cause']}; the program was not run", file=sys.stderr)
+            raise typer.Exit(1)
+        connection.bequeath()
+        yield

@@ -2,6 +2,8 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -34,9 +36,15 @@ _Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for converge
 
 
 def _ask(name: str | None, operation: str, **arguments: object) -> Any:
+    with in_flags():
+        return client.ask(name, operation, **arguments)
+
+
+@contextmanager
+def in_flags() -> Iterator[None]:
     """The scenario's parsers name a key in their errors, where the user typed a flag."""
     try:
-        return client.ask(name, operation, **arguments)
+        yield
     except InputError as error:
         if not (key := _KEY.match(text := str(error))):
             raise
@@ -68,7 +76,7 @@ def call(
     burst: Annotated[str | None, _option("--burst", "SIZE", "The token bucket: 15kB.")] = None,
     max_delay: Annotated[str | None, _option("--max-delay", "TIME", "A bound: 40ms.")] = None,
     port: Annotated[
-        int | None, _option("--port", "N", "The destination port of the traffic that rides it.")
+        str | None, _option("--port", "N", "The destination port of its traffic, or `any`.")
     ] = None,
     hold: Annotated[str | None, _option("--hold", "TIME", "Release it after this long.")] = None,
     max_hops: Annotated[int | None, _option("--max-hops", "N", "The longest route.")] = None,
@@ -81,8 +89,21 @@ def call(
     id: _Id = None,
     name: NameOption = None,
     as_json: JsonOption = False,
+    source_port: Annotated[
+        int | None, _option("--source-port", "N", "The source port of its traffic.")
+    ] = None,
+    two_way: Annotated[
+        bool, typer.Option("--two-way", help="Reserve the same for the replies.")
+    ] = False,
+    peak: Annotated[str | None, _option("--peak", "RATE", "The most that it sends at.")] = None,
+    max_packet: Annotated[
+        str | None, _option("--max-packet", "SIZE", "Its largest packet; by default 1500B.")
+    ] = None,
 ) -> None:
     """Place a call, and print its id. Exits with 1 if it is rejected."""
+    # A lab of an earlier release knows none of these.
+    later = {"source_port": source_port, "two_way": two_way or None}
+    terms = {**later, "peak": peak, "max_packet": max_packet}
     row = _ask(
         name,
         "call",
@@ -95,19 +116,50 @@ def call(
         slack=slack,
         fixed_rate=fixed_rate or None,
         hold=hold,
-        port=port,
+        port=port_of(port),
         id=id,
+        **{key: value for key, value in terms.items() if value is not None},
     )
-    if port is not None and not _carries_ip(name):
-        print_notes(["only on the mininet backend does traffic ride a call; --port does nothing"])
+    if (port or source_port) and not _carries_ip(name):
+        flag = "--port" if port else "--source-port"
+        print_notes([f"only on the mininet backend does traffic ride a call; {flag} does nothing"])
     details = []
     if row["outcome"] == "accepted":
         details.append(f"{human_rate(row['rate_bps'])} reserved in {_seconds(row['setup_s'])}")
     if row["delay_bound_s"] is not None:
         details.append(f"delay bound {_seconds(row['delay_bound_s'])}")
+    if back := row.get("reply_path"):
+        details.append(f"back by {' → '.join(back)}")
     if row["crankbacks"]:
         details.append(f"crankbacks: {row['crankbacks']}")
     _report(row, details, as_json)
+
+
+def port_of(text: str | None) -> int | str | None:
+    """The lab checks it."""
+    return int(text) if text and text.isdecimal() else text
+
+
+def modify(
+    id: Annotated[str, _argument("ID", "As `qosnet call` printed it.")],
+    rate: _Rate,
+    name: NameOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Change a call's rate without a gap. Exits with 1 if it keeps the old one."""
+    row = _ask(name, "modify", id=id, rate=rate)
+    if as_json:
+        print_json(row)
+    elif row["outcome"] == "accepted":
+        bound = row["delay_bound_s"]
+        promise = "" if bound is None else f"; delay bound {_seconds(bound)}"
+        print(f"modified {id}: {human_rate(row['rate_bps'])} reserved{promise}")
+    elif row["cause"] == "not_up":
+        print(f"rejected: call {id} is not up", file=sys.stderr)
+    else:
+        kept = human_rate(row["rate_bps"])
+        print(f"rejected: {row['cause']}; {id} keeps its {kept}", file=sys.stderr)
+    raise typer.Exit(0 if row["outcome"] == "accepted" else 1)
 
 
 def release(

@@ -27,6 +27,7 @@ COMMANDS = {
         "down": "lab:down",
         "show": "show:show",
         "call": "live:call",
+        "modify": "live:modify",
         "release": "live:release",
         "burst": "live:burst",
         "fail": "live:fail",

@@ -15,9 +15,10 @@ from qosnet.emulation.cli.options import (
     TopologyArgument,
     load_topology,
 )
-from qosnet.emulation.cli.output import console, print_json, print_table
+from qosnet.emulation.cli.output import console, print_json, print_notes, print_table
 from qosnet.emulation.cli.route import TurnsOption
 from qosnet.emulation.planning.routes import CallPlan, plan_call
+from qosnet.emulation.planning.tspec import TSpecError, checked_tspec, tspec_notes
 from qosnet.topologies import InputError, Topology
 from qosnet.topologies.model import leaving
 from qosnet.topologies.text.units import (
@@ -62,11 +63,25 @@ def path(
     scale: ScaleOption = None,
     seed: SeedOption = 1,
     as_json: JsonOption = False,
+    peak: Annotated[
+        str | None, typer.Option("--peak", metavar="RATE", help="The most that it sends at.")
+    ] = None,
+    max_packet: Annotated[
+        str | None,
+        typer.Option("--max-packet", metavar="SIZE", help="Its largest packet; by default 1500B."),
+    ] = None,
 ) -> None:
     """Find a call's widest feasible route, and the least rate that meets its delay bound."""
-    _check("--rate", rate, parse_rate)
-    _check("--burst", burst, parse_size)
-    _check("--max-delay", max_delay, parse_time)
+    _read("--max-delay", max_delay, parse_time)
+    try:
+        tspec = checked_tspec(
+            _read("--rate", rate, parse_rate) or 0,
+            _read("--burst", burst, parse_size) or 0,
+            _read("--peak", peak, parse_rate),
+            _read("--max-packet", max_packet, parse_size),
+        )
+    except TSpecError as error:
+        raise InputError(f"--{error.key.replace('_', '-')}: {error.problem}") from None
     topology = load_topology(source, capacity, delay, scale, seed)
     plan = plan_call(
         topology,
@@ -78,7 +93,10 @@ def path(
         fixed_rate=fixed_rate,
         turns=turns,
         policy=policy,
+        peak=peak,
+        max_packet=max_packet,
     )
+    print_notes(list(tspec_notes(tspec, max_delay is not None, max_packet is not None)))
     if as_json:
         print_json(msgspec.to_builtins(plan))
     elif plan.feasible:
@@ -89,10 +107,9 @@ def path(
         raise typer.Exit(1)
 
 
-def _check(flag: str, text: str | None, parse: Callable[[str], int]) -> None:
+def _read(flag: str, text: str | None, parse: Callable[[str], int]) -> int | None:
     try:
-        if text is not None:
-            parse(text)
+        return None if text is None else parse(text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
 

@@ -32,6 +32,15 @@ def _time(key: str) -> Callable[[Row], object]:
     return lambda row: None if row[key] is None else human_time(row[key] * 1e9)
 
 
+def _ports(row: dict[str, Any]) -> object:
+    return f"{row['source_port']} → {row['port']}" if row.get("source_port") else row["port"]
+
+
+def _there_and_back(row: dict[str, Any]) -> str:
+    ways = (row["path"], row.get("reply_path"))
+    return ", back ".join(" → ".join(way) for way in ways if way)
+
+
 def _way(key: str) -> Callable[[Row], object]:
     return lambda row: " → ".join(row[key])
 
@@ -137,8 +146,8 @@ _TABLES: dict[str, Columns] = {
         "state": lambda row: row["state"].replace("_", " "),
         "attempt": "attempt",
         "rate": _rate("rate_bps"),
-        "port": "port",
-        "path": _way("path"),
+        "port": _ports,
+        "path": _there_and_back,
     },
     "hierarchy": {
         "group": lambda row: row["group"] or "(all)",

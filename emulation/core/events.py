@@ -17,6 +17,7 @@ class CallOffered(Event):
     max_hops: int | None
     due: Time
     hold: Duration | None = None
+    peak: Rate | None = None
 
 
 class NodeFailed(Event):

@@ -47,6 +47,10 @@ class Part(Struct, frozen=True):
     def check(self, backend: type[Backend]) -> None:
         """Raises EmulationError if that backend, or this machine, cannot do it."""
 
+    def notes(self) -> Iterable[str]:
+        """What the user should know of it before a run, such as a term that does nothing."""
+        return ()
+
 
 class Action(Part, frozen=True):
     """An event without its time. Scenarios, workloads and labs play the same objects."""

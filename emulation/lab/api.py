@@ -150,14 +150,27 @@ class Lab:
         slack: float | None = None,
         fixed_rate: bool | None = None,
         hold: str | None = None,
-        port: int | None = None,
+        port: int | Literal["any"] | None = None,
         id: str | None = None,
+        peak: str | None = None,
+        max_packet: str | None = None,
+        source_port: int | None = None,
+        two_way: bool | None = None,
     ) -> Outcome:
         """Place a call, and wait until it is accepted or rejected."""
         ends = {"id": id, "from": source, "to": destination}
         bounds = _given(max_delay=max_delay, max_hops=max_hops, slack=slack, fixed_rate=fixed_rate)
         body = _given(ends, rate=rate, burst=burst, **bounds, hold=hold, port=port)
+        body |= _given(peak=peak, max_packet=max_packet, source_port=source_port, two_way=two_way)
         return outcome_of(await self._live.call(body))
+
+    async def modify(self, id: str, *, rate: str) -> Outcome:
+        """Change a call's rate without a gap. If that is not `accepted`, it keeps the old one."""
+        return outcome_of(await self._live.modify({"id": id, "rate": rate}))
+
+    def notes_on(self, id: str) -> list[str]:
+        """What to know of a call: of its terms while it is up, and then if it carried nothing."""
+        return self._live.notes_on(id)
 
     async def release(self, id: str, *, by: Literal["source", "destination"] = "source") -> bool:
         """End a call, and wait until no switch holds it. False if it was over already."""

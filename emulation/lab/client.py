@@ -78,6 +78,10 @@ class Connection:
         with suppress(ConnectionError):  # reading then tells what became of the lab
             self._socket.sendall(line(version=VERSION, operation=operation, arguments=arguments))
 
+    def bequeath(self) -> None:
+        """Keep it open in the program that this process becomes."""
+        self._socket.set_inheritable(True)
+
     def stop(self) -> None:
         """End an operation that goes on until it is told to. Its result is still to come."""
         with suppress(OSError):

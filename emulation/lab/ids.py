@@ -13,7 +13,7 @@ from qosnet.topologies.text.documents import Value, fold_key
 from qosnet.topologies.text.errors import InputError, quoted
 
 # Of the events that name a call.
-_KEYS = {"call": ("id",), "release": ("id", "call"), "traffic": ("call",)}
+_KEYS = {"call": ("id",), "release": ("id", "call"), "modify": ("id",), "traffic": ("call",)}
 
 
 class CallIds:
@@ -39,7 +39,7 @@ class CallIds:
 
     def may_clash(self, body: object) -> bool:
         fields = _fields(body)
-        return "port" in fields or _text(fields.get("id")) in self._taken
+        return "port" in fields or "source_port" in fields or _text(fields.get("id")) in self._taken
 
     def parse(self, body: object) -> Call:
         """A call that is refused leaves the ids as they were."""
@@ -81,7 +81,7 @@ class CallIds:
         backend = self._conductor.backend
         call.check(type(backend))
         backend.check_ready(call.source)
-        if call.traffic and (carrier := self._placements.carrier(call.traffic)):
+        if carrier := next(filter(None, map(self._placements.carrier, call.claims)), None):
             raise InputError(
                 f"port: call {quoted(carrier)} carries that traffic already;"
                 " release it, or choose another port"

@@ -29,7 +29,18 @@ from qosnet.emulation.results.summary import switch_count
 from qosnet.node.watchdog import claim_process
 from qosnet.topologies.text.errors import InputError, quoted
 
-_METHODS = ("show", "call", "release", "burst", "fail", "restore", "impair", "occupy", "change")
+_METHODS = (
+    "show",
+    "call",
+    "modify",
+    "release",
+    "burst",
+    "fail",
+    "restore",
+    "impair",
+    "occupy",
+    "change",
+)
 _FOR_SCRIPTS = ("play", "converge", "sleep")
 _LONGEST_REQUEST = 10_000_000
 _STEP_S = 0.05
@@ -238,6 +249,9 @@ class Server:
     async def _carry_out(self, caller: Caller, operation: str, arguments: dict[str, Any]) -> object:
         if operation == "capture":
             return await self._capture(caller, **arguments)
+        if operation == "hold":
+            await self._hold(caller, arguments)
+            return None
         if operation == "command":
             return self._lab.command(arguments["node"], *arguments["program"])
         if operation not in (*_METHODS, *_FOR_SCRIPTS):
@@ -250,7 +264,20 @@ class Server:
         result = await pending
         if operation == "show" and (silent := self._lab.silent):
             await caller.tell(note=f"note: silent, and left out: {', '.join(map(quoted, silent))}")
+        if operation in ("call", "release"):
+            name = result.id if isinstance(result, Outcome) else arguments["id"]
+            for note in self._lab.notes_on(name):
+                await caller.tell(note=f"note: {note}")
         return result.row if isinstance(result, Outcome) else result
+
+    async def _hold(self, caller: Caller, arguments: dict[str, Any]) -> None:
+        """A call for as long as the connection is open, which the kernel closes for the dead."""
+        row: Any = await self._carry_out(caller, "call", arguments)
+        await caller.tell(result=row)
+        if row["outcome"] == "accepted":
+            await whichever_first(caller.hung_up, self._stopping.wait)
+            if not self._stopping.is_set():
+                await self._lab.release(row["id"])
 
     async def _capture(self, caller: Caller, links: list[Any], ip: bool) -> object:
         async with self._lab.capture(caller.send_bytes, links, ip=ip) as counts:

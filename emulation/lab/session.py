@@ -17,15 +17,24 @@ from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.bursts.actions import Burst
 from qosnet.emulation.features.bursts.results import BurstResults, exchange_loads
 from qosnet.emulation.features.calls.actions import Call, Release
+from qosnet.emulation.features.calls.modifications import Modifications, Modify
 from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.calls.unused import UnusedCalls
 from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.lab.history import History
 from qosnet.emulation.lab.ids import CallIds
 from qosnet.emulation.lab.tasks import beside, first_of
+from qosnet.emulation.results.calls import COLUMNS
 from qosnet.emulation.runner.runs import open_folder, place
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.protocols.bursts.events import BurstAccepted, BurstEnded, BurstRejected
-from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallReleased
+from qosnet.protocols.calls.events import (
+    CallAccepted,
+    CallModified,
+    CallRejected,
+    CallReleased,
+    ModifyRejected,
+)
 from qosnet.protocols.core.config import MILLISECOND, SECOND
 from qosnet.topologies.model import link_ends
 from qosnet.topologies.text.documents import fold_key
@@ -117,6 +126,32 @@ class Session:
         call = await self._new_call(body)
         with self._ids.awaiting(call.id):
             return await place(self.conductor, call)
+
+    async def modify(self, body: Mapping[str, object]) -> Row:
+        """The call's row as it then stands, with the outcome of the modification."""
+        conductor, modify = self.conductor, cast(Modify, self.parse("modify", body))
+        book, name = conductor.tracker(Calls).book, modify.call
+        with self._ids.awaiting(name):
+            await self._catch_up()
+            if ends := book.ends(name):
+                conductor.backend.check_ready(ends[0])
+            await self._begin("modify", body, modify)
+            asked = conductor.tracker(Modifications).asked[-1]
+            await self._until(lambda: asked.answer is not None, f"call {name} gave no answer")
+            await self._catch_up()
+            row = dict.fromkeys(COLUMNS) | {"id": name, "path": []} | (book.row(name) or {})
+        if isinstance(asked.answer, CallModified):
+            bound = asked.answer.delay_bound
+            return row | {"delay_bound_s": None if bound is None else bound / SECOND}
+        return row | {"outcome": "rejected", "cause": cast(ModifyRejected, asked.answer).cause}
+
+    def notes_on(self, name: str) -> list[str]:
+        """On a call's terms while it is up, and on what it carried once it is over."""
+        if unused := self.conductor.tracker(UnusedCalls).row(name):
+            return [unused["note"]]
+        call = self._context.ids.get("call", {}).get(name)
+        is_up = self.conductor.tracker(Calls).book.ends(name) is not None
+        return list(call.notes()) if is_up and isinstance(call, Call) else []
 
     async def release(self, name: str, by: str) -> bool:
         body = name if by == "source" else {"id": name, "by": by}

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.configs import fields_for
 from qosnet.emulation.core.parameters import read_parameter
+from qosnet.emulation.planning.tspec import checked_tspec
 from qosnet.node.plugins import PluginError, Reference, load_policy, load_weight
 from qosnet.node.plugins.loading import resolve
 from qosnet.protocols.core.tables import Table
@@ -165,19 +166,29 @@ def plan_call(
     fixed_rate: bool = False,
     turns: str = "none",
     policy: str = "widest",
+    peak: str | None = None,
+    max_packet: str | None = None,
 ) -> CallPlan:
     """The widest feasible route for a call, and the least rate that serves it there.
 
     Quantities carry units, as in a scenario: `10Mbps`, `15kB`, `40ms`. `policy` chooses the
-    route in another way, as `protocols.call_routing` does.
+    route in another way, as `protocols.call_routing` does. `peak` and `max_packet` are RFC 2212's.
     """
+    tspec = checked_tspec(
+        parse_rate(rate),
+        parse_size(burst),
+        None if peak is None else parse_rate(peak),
+        None if max_packet is None else parse_size(max_packet),
+    )
     request = Request(
         topology.node_id(source),
         topology.node_id(destination),
-        parse_rate(rate),
-        parse_size(burst),
+        tspec.rate,
+        tspec.burst,
         None if max_delay is None else parse_time(max_delay),
         fixed_rate=fixed_rate,
+        peak=tspec.peak,
+        max_packet=tspec.max_packet,
     )
     if request.source == request.destination:
         raise InputError(f"a call needs two different nodes, but both are {quoted(source)}")

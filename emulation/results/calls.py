@@ -30,6 +30,8 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "end_s": float,
     "end_cause": str,
     "outage_s": float,
+    "reply_path": json.loads,
+    "reply_links": json.loads,
 }
 COLUMNS = tuple(_READERS)
 

@@ -33,6 +33,7 @@ _SETTINGS = ("seed", "topology_seed", "duration", "warmup", "capture", "protocol
 _OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "expect")
 _KEYS = ("format", "name", "description", "topology", "demands", *_OWN_KEYS)
 _OPEN_LOAD_DURATION = 10 * SECOND
+_MOST_NOTES = 8
 _TOPOLOGY_KEY = re.compile(r"""(^|[{,]\s*)["']?topology["']?\s*:(?!\s*\( )""", re.I | re.M)
 _BLANK = Value(None)
 
@@ -100,11 +101,23 @@ def _read(features: Feature, root: Value, name: str, base: Path, check_plugins: 
     given = _topology(fields, seed, base)
     while True:
         try:
-            return _scenario(features, fields, given, seed, name, base, check_plugins)
+            return _noted(_scenario(features, fields, given, seed, name, base, check_plugins))
         except NeedsSwitchError as need:
             if not given.hosts_may_switch or need.nodes.isdisjoint(given.hosts()):
                 raise
             given = _with_switches(given, need.nodes)
+
+
+def _noted(scenario: Scenario) -> Scenario:
+    """With what its events and loads have to say, each thing once."""
+    parts = [*(e.action for e in scenario.events), *(w.workload for w in scenario.workloads)]
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes()))
+    if not notes:
+        return scenario
+    topology = scenario.topology
+    return replace(
+        scenario, topology=replace(topology, notes=(*topology.notes, *notes[:_MOST_NOTES]))
+    )
 
 
 def _with_switches(topology: Topology, hosts: frozenset[int]) -> Topology:

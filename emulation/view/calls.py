@@ -5,9 +5,9 @@ from collections.abc import Collection
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
 from qosnet.emulation.view.frames import Level, Seconds
-from qosnet.emulation.view.model import Attempt, Block, Call
+from qosnet.emulation.view.model import Attempt, Block, Call, Modification
 from qosnet.emulation.view.sampling import Sample, SuccessOverTime
-from qosnet.protocols.calls.events import CallRejected
+from qosnet.protocols.calls.events import CallModified, CallRejected
 
 _SAMPLE = 1000
 
@@ -58,6 +58,7 @@ class CallStories(CallObserver):
             burst=offer.burst,
             max_delay=None if offer.max_delay is None else offer.max_delay / 1e9,
             attempts=list(map(self._told, call.attempts)),
+            peak=offer.peak,
         )
 
     def _told(self, attempt: AttemptRecord) -> Attempt:
@@ -74,6 +75,13 @@ class CallStories(CallObserver):
             return told
         told.outcome, told.start, told.rate = "accepted", seconds(outcome.time), outcome.rate
         told.path, told.links = list(outcome.path), list(outcome.links)
+        told.reply_path, told.reply_links = list(outcome.reply_path), list(outcome.reply_links)
+        told.modifications = [
+            Modification(seconds(each.time), each.requested, each.rate, None)
+            if isinstance(each, CallModified)
+            else Modification(seconds(each.time), each.requested, None, each.cause)
+            for each in attempt.modifications
+        ]
         told.delay_bound = None if outcome.delay_bound is None else outcome.delay_bound / 1e9
         if ending := attempt.ending:
             told.end, told.cause = seconds(ending.time), ending.cause

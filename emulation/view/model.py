@@ -80,6 +80,13 @@ class Block(Struct):
     predicted: bool
 
 
+class Modification(Struct):
+    time: float
+    requested: int
+    rate: int | None  # reserved
+    cause: str | None  # of a refusal
+
+
 class Attempt(Struct):
     number: int
     offered: float
@@ -95,12 +102,16 @@ class Attempt(Struct):
     signalling_hops: int = 0
     outage: float = 0.0
     blocks: list[Block] = []
+    reply_path: list[int] = []
+    reply_links: list[int] = []
+    modifications: list[Modification] = []
 
 
 class Call(Subject, kw_only=True):
     burst: int
     max_delay: float | None
     attempts: list[Attempt]
+    peak: int | None = None
 
 
 class Burst(Subject, kw_only=True):

@@ -24,6 +24,17 @@ class CallAccepted(Event):
     reply_rate: Rate | None = None
     reply_delay_bound: Duration | None = None
 
+    @property
+    def all_links(self) -> tuple[int, ...]:
+        """Those that it needs, there and back."""
+        return self.links + self.reply_links
+
+    @property
+    def routes(self) -> list[list[tuple[int, int]]]:
+        """The way there, and any way back. A hop is a link and its sender."""
+        ways = ((self.links, self.path), (self.reply_links, self.reply_path))
+        return [list(zip(links, path, strict=False)) for links, path in ways if links]
+
 
 class CallRejected(Event):
     """The source gave up. A call whose later attempt is rejected is dropped."""

@@ -88,6 +88,35 @@ def test_route_and_rate_equal_brute_force_under_tight_buffers(turns):
     assert min(seen.values()) > 100, seen
 
 
+@with_and_without_turns
+def test_selection_with_a_peak_equals_brute_force(turns):
+    rng, helped = random.Random(2212), 0
+    for graph, plain in cases(2212, 1000, turns, bounded=1):
+        burst = rng.randint(1, 24)
+        plain = replace(plain, burst=burst)
+        peak = plain.rate + rng.choice((0, 1, 5, 13, 40))
+        request = replace(plain, peak=peak, max_packet=rng.randint(0, min(burst, 4)))
+        check_widest(graph, request)
+        helped += bool(select(graph, request)) and not select(graph, plain)
+        unbounded = replace(request, max_delay=10**20)
+        bounds = [
+            ceil(service(graph, walk, request, top_rate(walk, request))[0])
+            for walk in feasible_walks(graph, unbounded)
+        ]
+        assert least_delay(graph, request) == min(bounds, default=None)
+    assert helped > 50
+
+
+def test_the_least_rate_for_a_buffer_is_the_inverse_of_the_buffer():
+    rng = random.Random(1)
+    for _ in range(500):
+        rate, burst = rng.randint(1, 20), rng.randint(1, 30)
+        tspec = TSpec(rate, burst, rng.choice((None, rate, rate + 9)), rng.randint(0, burst))
+        c, d, free = rng.randint(0, 9), rng.randint(0, 3) * SECOND, rng.randint(0, 50)
+        least = next((r for r in range(rate, 2000) if tspec.buffer(c, d, r) <= free), 2000)
+        assert min(tspec.rate_for_buffer(c, d, free), 2000) == least
+
+
 def test_revisited_buffers_equal_brute_force():
     """The only way from 0 to 2 is round a loop and through 1 again."""
     rng = random.Random(2)

@@ -36,7 +36,7 @@ def forge(rig, **message):
     assert rig.ask("A", "status").malformed == 0
 
 
-def races():
+def races(**terms):
     """Two things happen to a call, at each stage of its set-up. It ends with nothing held."""
     upsets = [
         lambda rig: rig.command("A", ReleaseCall("c")),
@@ -47,8 +47,8 @@ def races():
     ]
     for first, second, stage in product(upsets, upsets, range(5)):
         rig = network("AB BC CD")
-        rig.place("c", "A", "C")
-        rig.run(stage * MS + MS // 2)
+        rig.place("c", "A", "C", **terms)
+        rig.run(stage * (1 + len(terms)) * MS + MS // 2)
         first(rig)
         rig.run(MS // 4)
         second(rig)
@@ -106,6 +106,15 @@ def a_release_meets_a_restoration():
         rig.settle()
         assert outcomes(rig) == [(CallAccepted, 1)]
         assert [rig.ask(node, "calls") for node in "ABCDE"] == [[]] * 5
+
+
+def a_way_back_is_lost():
+    rig = network("AB BC")
+    rig.call("c", "A", "C", two_way=True)
+    rig.command("B", ChangePort(PortConfig(rig.link("A", "B"), MBPS // 2, MS)))
+    rig.run(SECOND)
+    assert outcomes(rig) == [(CallAccepted, 1), (CallRejected, 2)]
+    assert [rig.ask(node, "calls") for node in "ABC"] == [[]] * 3
 
 
 def a_setup_gets_no_answer():
@@ -215,6 +224,8 @@ def test_every_transition_is_reached(monkeypatch):
 
     monkeypatch.setattr(Table, "__getitem__", noting)
     races()
+    races(two_way=True)
+    a_way_back_is_lost()
     a_release_follows_its_setup(room=0)
     a_release_follows_its_setup(room=MBPS)
     a_neighbour_refuses_with_no_crankback("bandwidth")

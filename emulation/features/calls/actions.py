@@ -1,11 +1,10 @@
 """The `call` and `release` events, and the `calls` load."""
 
 import random
-from collections.abc import Iterator
-from math import ceil, expm1, inf
+from collections.abc import Iterable, Iterator
+from math import expm1, inf
 from typing import Self, cast
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from qosnet.emulation.core.arrivals import (
@@ -18,24 +17,20 @@ from qosnet.emulation.core.arrivals import (
 )
 from qosnet.emulation.core.events import CallOffered, ReleaseAsked
 from qosnet.emulation.core.feature import Action, Run, Workload
-from qosnet.emulation.core.parsing import ParseContext, amount, positive
+from qosnet.emulation.core.parsing import ParseContext, is_from_workload, positive
 from qosnet.emulation.core.size import LoadSize
 from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, rejection_of
 from qosnet.emulation.features.calls.placements import Placements, Traffic
+from qosnet.emulation.features.calls.terms import TERMS, Terms
 from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.calls.unused import UnusedCalls
 from qosnet.protocols.calls.commands import PlaceCall
+from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT
 from qosnet.protocols.core.config import SECOND
-from qosnet.protocols.core.records import LARGEST
-from qosnet.protocols.routing.graph import Graph
-from qosnet.protocols.routing.guaranteed import Request
-from qosnet.protocols.routing.planes import least_delay
 from qosnet.topologies.model import Topology, link_ends
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
-
-_TERMS = ("rate", "burst", "max_delay", "slack", "max_hops", "fixed_rate", "hold")
-_MAX_SLACK = 1000
-_REMEMBERED_BOUNDS = 20_000
+from qosnet.topologies.text.errors import InputError
 
 
 class Call(Action, frozen=True):
@@ -51,17 +46,28 @@ class Call(Action, frozen=True):
     fixed_rate: bool = False
     hold: int | None = None
     flow_port: int | None = None  # of the UDP or TCP traffic that rides it
+    source_port: int = ANY_PORT
+    peak: int | None = None
+    max_packet: int = 0
+    two_way: bool = False
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> "Call":
-        fields = value.fields("id", "from", "to", *_TERMS, "port", required=("from", "to", "rate"))
+        keys = ("id", "from", "to", *TERMS, "port", "source_port")
+        fields = value.fields(*keys, required=("from", "to", "rate"))
         ends = context.ends(fields["from"], fields["to"])
         rate = positive(fields["rate"], units.parse_rate)
-        terms = _Terms.parse(fields, context.topology)
-        # The policy rules of Linux cannot match port 65535.
-        port = fields["port"].integer(1, 65534) if "port" in fields else None
+        terms = Terms.parse(fields, context.topology, rate)
+        if terms.two_way:
+            context.ends(fields["to"], fields["from"])  # a switch must signal the way back too
+        port, source_port = (_port(fields.get(key)) for key in ("port", "source_port"))
         name = context.claim("call", fields.get("id"))
-        call = replace(terms.call(name, ends, rate, terms.hold), flow_port=port)
+        call = replace(
+            _call(terms, name, ends, rate, terms.hold),
+            flow_port=ANY_PORT if port is None and source_port is not None else port,
+            source_port=source_port or ANY_PORT,
+        )
         context.ids["call"][name] = call
         return call
 
@@ -71,7 +77,18 @@ class Call(Action, frozen=True):
 
     @property
     def traffic(self) -> Traffic | None:
-        return None if self.flow_port is None else (self.source, self.destination, self.flow_port)
+        if self.flow_port is None:
+            return None
+        return Traffic(self.source, self.destination, self.flow_port, self.source_port)
+
+    @property
+    def claims(self) -> tuple[Traffic, ...]:
+        """What rides it, in each direction."""
+        traffic = self.traffic
+        return () if traffic is None else (traffic, traffic.replies)[: 1 + self.two_way]
+
+    def notes(self) -> Iterable[str]:
+        return self.remarks
 
     def revised(self, context: ParseContext) -> "Call":
         """A flow that rides it gives it a port."""
@@ -89,13 +106,14 @@ class Call(Action, frozen=True):
             self.max_hops,
             run.zero + time,
             self.hold,
+            self.peak,
         )
         placements = run.tracker(Placements)
         cause = None if run.alive(self.source) else SOURCE_DOWN
-        if not cause and self.traffic and placements.is_claimed(self.traffic, time):
+        if not cause and any(placements.is_claimed(each, time) for each in self.claims):
             cause = PORT_IN_USE
         until = time + self.hold if self.hold else inf
-        serial = placements.place(self.id, None if cause else self.traffic, until)
+        serial = placements.place(self.id, () if cause else self.claims, until, self.rate)
         run.journal.record(offer)
         if cause:
             run.journal.record(rejection_of(offer, cause, offer.time))
@@ -112,8 +130,43 @@ class Call(Action, frozen=True):
             self.hold,
             self.flow_port,
             serial,
+            self.peak,
+            self.max_packet,
+            self.source_port,
+            self.two_way,
         )
+        if not is_from_workload(self.id):
+            ends = self.source, self.destination
+            run.tracker(UnusedCalls).watch(self.id, ends, self.claims, self.two_way)
         run.command(self.source, command)
+
+
+def _port(value: Value | None) -> int | None:
+    if value is None:
+        return None
+    if value.text().lower() == "any":
+        return ANY_PORT
+    try:
+        return value.integer(1, LAST_PORT)
+    except InputError:
+        raise value.error(f"expected a port from 1 to {LAST_PORT}, or any") from None
+
+
+def _call(terms: Terms, name: str, ends: tuple[int, int], rate: int, hold: int | None) -> Call:
+    return Call(
+        name,
+        *ends,
+        rate,
+        terms.burst,
+        terms.bound(ends, rate),
+        terms.max_hops,
+        terms.fixed_rate,
+        hold,
+        peak=terms.peak,
+        max_packet=terms.max_packet,
+        two_way=terms.two_way,
+        remarks=terms.notes,
+    )
 
 
 class Release(Action, frozen=True):
@@ -142,85 +195,31 @@ class Release(Action, frozen=True):
             run.tracker(Placements).release(self.call, node, self.by_destination)
 
 
-class _LeastBounds:
-    """The least delay bound that the empty network gives, whatever the protocol settings."""
-
-    def __init__(self, topology: Topology) -> None:
-        from qosnet.emulation.planning.routes import graph_of
-
-        self._graph: Graph = graph_of(topology)
-        self._known: dict[Request, int | None] = {}
-
-    def of(self, request: Request) -> int | None:
-        if request not in self._known:
-            if len(self._known) >= _REMEMBERED_BOUNDS:
-                self._known.clear()
-            self._known[request] = least_delay(self._graph, request, buffers=False)
-        return self._known[request]
-
-
-class _Terms(Struct, frozen=True):
-    """What a single call and a load of them are asked for in the same words."""
-
-    burst: int
-    max_delay: int | None
-    max_hops: int | None
-    fixed_rate: bool
-    hold: int | None
-    slack: float
-    bounds: _LeastBounds | None
-
-    @classmethod
-    def parse(cls, fields: dict[str, Value], topology: Topology) -> Self:
-        def time(key: str) -> int | None:
-            return positive(fields[key], units.parse_time) if key in fields else None
-
-        slack = fields.get("slack")
-        if slack and "max_delay" in fields:
-            raise slack.error("give either slack or max_delay, not both")
-        if slack and not 0 < slack.number() <= _MAX_SLACK:
-            raise slack.error(f"expected a factor above 0 and up to {_MAX_SLACK}, like 1.3")
-        return cls(
-            burst=amount(fields["burst"], units.parse_size) if "burst" in fields else 0,
-            max_delay=time("max_delay"),
-            max_hops=fields["max_hops"].integer(1, 10**6) if "max_hops" in fields else None,
-            fixed_rate=fields["fixed_rate"].boolean() if "fixed_rate" in fields else bool(slack),
-            hold=time("hold"),
-            slack=slack.number() if slack else 0,
-            bounds=_LeastBounds(topology) if slack else None,
-        )
-
-    def call(self, name: str, ends: tuple[int, int], rate: int, hold: int | None) -> Call:
-        max_delay = self.max_delay
-        if self.bounds:
-            # Where the empty network has no route there is no bound, and the call is rejected.
-            least = self.bounds.of(Request(*ends, rate, self.burst, fixed_rate=True))
-            max_delay = None if least is None else min(ceil(least * self.slack), LARGEST)
-        return Call(name, *ends, rate, self.burst, max_delay, self.max_hops, self.fixed_rate, hold)
-
-
 class CallWorkload(Workload, frozen=True):
     defaults = {"between": "uniform", "burst": "0B"}  # noqa: RUF012
 
     per_second: float
     between: Pairs
     rate: tuple[int, int]
-    terms: _Terms
+    terms: Terms
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
-        fields = value.fields("per_second", "utilisation", "between", *_TERMS, required=["rate"])
+        fields = value.fields("per_second", "utilisation", "between", *TERMS, required=["rate"])
         between = Pairs.parse(fields.get("between"), context)
         rate = fields["rate"].parse(units.parse_rate_range)
         if not rate[0]:
             raise fields["rate"].error("must be more than zero")
-        terms = _Terms.parse(fields, context.topology)
+        terms = Terms.parse(fields, context.topology, rate[1])
         if ("per_second" in fields) == ("utilisation" in fields):
             raise value.error("give either per_second or utilisation")
         if "per_second" in fields:
             return cls(parse_per_second(fields["per_second"]), between, rate, terms)
         per_second = _rate_of_calls(fields["utilisation"], context.topology, between, rate, terms)
         return cls(per_second, between, rate, terms)
+
+    def notes(self) -> Iterable[str]:
+        return self.terms.notes
 
     def size(self, topology: Topology, span: int) -> LoadSize:
         terms, arrivals = self.terms, self.per_second * span / SECOND
@@ -233,24 +232,27 @@ class CallWorkload(Workload, frozen=True):
         narrowest = min((end.capacity_bps for end in link_ends(topology)), default=0)
         is_bounded = terms.max_delay or terms.max_hops or terms.slack
         held = 0 if is_bounded else min(held, narrowest / self.rate[1])
-        return LoadSize(arrivals, self.between.sampled_hops(topology), held)
+        return LoadSize(arrivals, self.between.sampled_hops(topology) * (1 + terms.two_way), held)
 
     def actions(self, rng: random.Random, prefix: str) -> Iterator[tuple[int, Action]]:
         mean_hold = self.terms.hold
         for count, time in enumerate(poisson(rng, self.per_second), 1):
             ends, rate = self.between.draw(rng), uniform(rng, self.rate)
             hold = exponential(rng, mean_hold or 0)
-            yield time, self.terms.call(f"{prefix}{count}", ends, rate, hold if mean_hold else None)
+            yield (
+                time,
+                _call(self.terms, f"{prefix}{count}", ends, rate, hold if mean_hold else None),
+            )
 
 
 def _rate_of_calls(
-    utilisation: Value, topology: Topology, between: Pairs, rate: tuple[int, int], terms: _Terms
+    utilisation: Value, topology: Topology, between: Pairs, rate: tuple[int, int], terms: Terms
 ) -> float:
     """The calls per second that would fill this share of all capacity, if none were rejected."""
     share = utilisation.parse(units.parse_fraction)
     if terms.hold is None:
         raise utilisation.error("needs `hold`, the mean time that a call lasts")
-    hops = between.mean_hops(topology)
+    hops = between.mean_hops(topology) * (1 + terms.two_way)
     if not hops:
         raise utilisation.error("no route joins the nodes of this load")
     capacity = sum(end.capacity_bps for end in link_ends(topology))

@@ -15,17 +15,20 @@ from qosnet.emulation.results.calls import COLUMNS
 from qosnet.protocols.calls.causes import LINK_DOWN, NORMAL
 from qosnet.protocols.calls.events import (
     CallAccepted,
+    CallModified,
     CallRejected,
     CallReleased,
     CallRetimed,
     CrankedBack,
+    ModifyRejected,
 )
 from qosnet.topologies.model import Topology
 
 # Causes that no switch gives.
 SOURCE_DOWN = "source_down"
 PORT_IN_USE = "port_in_use"
-_MAX_BLOCKS = 40  # of one attempt
+NOT_UP = "not_up"  # of a modification
+_MAX_BLOCKS = _MAX_MODIFICATIONS = 40  # that are kept of one attempt
 
 
 class Ending(NamedTuple):
@@ -41,6 +44,7 @@ class AttemptRecord(Struct, gc=False):
     outcome: CallAccepted | CallRejected | None = None
     is_withdrawn: bool = False  # the call was released before this restoration had an outcome
     blocks: list[CrankedBack] = []
+    modifications: list[CallModified | ModifyRejected] = []
     # (attempt, token) -> when and why that route first ended, as far as is known.
     endings: dict[tuple[int, int], Ending] = {}
 
@@ -59,6 +63,7 @@ class AttemptRecord(Struct, gc=False):
 class CallRecord(Struct, gc=False):
     offer: CallOffered
     attempts: list[AttemptRecord]
+    modified: CallModified | None = None  # the latest
 
     @property
     def current(self) -> AttemptRecord:
@@ -105,6 +110,8 @@ class CallBook:
         journal.watch(CallRejected, self._reject)
         journal.watch(CallReleased, self._release)
         journal.watch(CallRetimed, self._retime)
+        journal.watch(CallModified, self._modify)
+        journal.watch(ModifyRejected, self._modify)
         journal.watch(NodeFailed, self._death)
         journal.watch(ProxyLost, self._lose)
         journal.watch(NodeRestored, self._revival)
@@ -118,7 +125,7 @@ class CallBook:
         """Of a call's latest attempt that has an outcome."""
         call = self._calls.get(name)
         if call and (route := call.current.route):
-            return self._row(call.offer, route, call.current.ending)
+            return self._row(call, route, call.current.ending)
         return self._latest.get(name)
 
     def await_outcome(self, name: str) -> None:
@@ -147,7 +154,7 @@ class CallBook:
     def _tell(self, event: CallAccepted | CallRejected) -> None:
         call = self._calls.get(event.call)
         if call and event.attempt == 1 and event.call in self._first_outcomes:
-            self._first_outcomes[event.call] = self._row(call.offer, event)
+            self._first_outcomes[event.call] = self._row(call, event)
 
     def _block(self, event: CrankedBack) -> None:
         if call := self._calls.get(event.call):
@@ -159,7 +166,7 @@ class CallBook:
         if call := self._calls.get(event.call):
             self.totals.accept(call.offer, event)
             # A switch may have died between passing CONNECT on and its arrival here.
-            for node in event.path:
+            for node in (*event.path, *event.reply_path):
                 if node in self._died and event.offered <= self._died[node]:
                     ending = Ending(event.time, LINK_DOWN)
                     call.current.endings.setdefault((event.attempt, event.token), ending)
@@ -199,6 +206,18 @@ class CallBook:
             bound = max(route.delay_bound or 0, event.delay_bound)
             call.current.outcome = replace(route, delay_bound=bound)
 
+    def _modify(self, event: CallModified | ModifyRejected) -> None:
+        call = self._calls.get(event.call)
+        if call is None or (route := call.current.route) is None:
+            return
+        if len(call.current.modifications) < _MAX_MODIFICATIONS:
+            call.current.modifications.append(event)
+        if isinstance(event, CallModified):
+            call.modified = event
+            if event.delay_bound is not None:
+                bound = max(route.delay_bound or 0, event.delay_bound)
+                call.current.outcome = replace(route, delay_bound=bound)
+
     def _death(self, event: NodeFailed) -> None:
         self._died[event.node] = event.time
         self._lose(event)
@@ -207,7 +226,7 @@ class CallBook:
         for call in list(self._calls.values()):
             attempt = call.current
             route, is_source = attempt.route, call.offer.node == event.node
-            if route and event.node in route.path:
+            if route and event.node in (*route.path, *route.reply_path):
                 ending = Ending(event.time, SOURCE_DOWN if is_source else LINK_DOWN)
                 attempt.endings.setdefault((route.attempt, route.token), ending)
             if not is_source or call.offer.time > event.time:
@@ -233,9 +252,9 @@ class CallBook:
     def _finish(self, call: CallRecord, outcome: CallAccepted | CallRejected) -> None:
         attempt = call.current
         if not is_from_workload(outcome.call):
-            self._latest[outcome.call] = self._row(call.offer, outcome, attempt.ending)
+            self._latest[outcome.call] = self._row(call, outcome, attempt.ending)
         if self._write:
-            self._write(self._row(call.offer, outcome, attempt.ending))
+            self._write(self._row(call, outcome, attempt.ending))
         for observer in self.observers:
             observer.finished(call, attempt)
 
@@ -245,9 +264,10 @@ class CallBook:
             observer.closed(call)
 
     def _row(
-        self, offer: CallOffered, outcome: CallAccepted | CallRejected, ending: Ending | None = None
+        self, call: CallRecord, outcome: CallAccepted | CallRejected, ending: Ending | None = None
     ) -> Row:
-        names, zero = self._names, self.zero
+        """The rates are the last that the attempt had."""
+        names, zero, offer, modified = self._names, self.zero, call.offer, call.modified
         row: Row = dict.fromkeys(COLUMNS)
         row.update(
             id=offer.call,
@@ -255,7 +275,7 @@ class CallBook:
             source=names[offer.node],
             destination=names[offer.destination],
             offered_s=((offer.due if outcome.attempt == 1 else outcome.offered) - zero) / 1e9,
-            requested_bps=offer.rate,
+            requested_bps=modified.requested if modified else offer.rate,
             max_delay_s=None if offer.max_delay is None else offer.max_delay / 1e9,
             crankbacks=outcome.crankbacks,
             predicted_crankbacks=outcome.predicted_crankbacks,
@@ -269,10 +289,15 @@ class CallBook:
             outcome="accepted",
             path=[names[node] for node in outcome.path],
             links=list(outcome.links),
-            rate_bps=outcome.rate,
+            rate_bps=modified.rate
+            if modified and modified.token == outcome.token
+            else outcome.rate,
             delay_bound_s=None if outcome.delay_bound is None else outcome.delay_bound / 1e9,
             start_s=(outcome.time - zero) / 1e9,
         )
+        if outcome.reply_path:
+            path = [names[node] for node in outcome.reply_path]
+            row.update(reply_path=path, reply_links=list(outcome.reply_links))
         if ending:
             row.update(end_s=(ending.time - zero) / 1e9, end_cause=ending.cause)
         return row

@@ -1,32 +1,43 @@
 """What calls add, and their topic of `qosnet show`."""
 
+from typing import Any
+
 from qosnet.emulation.core.feature import Feature, Run
 from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.calls.actions import Call, CallWorkload, Release
+from qosnet.emulation.features.calls.modifications import Modifications, Modify
 from qosnet.emulation.features.calls.placements import Placements
 from qosnet.emulation.features.calls.tracker import Calls
+from qosnet.emulation.features.calls.unused import UnusedCalls
+from qosnet.protocols.calls.messages import ANY_PORT
 
 
 async def show_calls(run: Run, only: int | None) -> list[Row]:
     """Each call is followed from its source, by what every switch on the way holds."""
-    legs = {
-        (node, leg["call"], leg["attempt"], leg["in_port"]): leg
+    legs: dict[tuple[Any, ...], Row] = {
+        (node, leg["call"], leg["attempt"], leg["is_reply"], leg["in_port"]): leg
         for node, held in (await run.ask("calls")).items()
         for leg in held
     }
-    names = [node.name for node in run.topology.nodes]
-    rows = []
-    for (node, call, attempt, in_link), first in legs.items():
-        if in_link is not None:
-            continue
+
+    def follow(node: int, *way: Any) -> tuple[list[int], list[int]]:
         links: list[int] = []
-        path, leg = [node], first
+        path, leg = [node], legs.get((node, *way, None))
         while leg and leg["port"] is not None and len(links) < len(legs):
             ends = run.topology.links[leg["port"]]
             links.append(leg["port"])
             path.append(ends.a + ends.b - path[-1])
-            leg = legs.get((path[-1], call, attempt, links[-1]))
-        if only is None or only in path:
+            leg = legs.get((path[-1], *way, links[-1]))
+        return path if links else [], links
+
+    names = [node.name for node in run.topology.nodes]
+    rows = []
+    for (node, call, attempt, is_reply, in_link), first in legs.items():
+        if in_link is not None or is_reply:
+            continue
+        path, links = follow(node, call, attempt, False)
+        back, _ = follow(first["destination"], call, attempt, True)
+        if only is None or only in path or only in back:
             rows.append(
                 {
                     "id": call,
@@ -35,17 +46,19 @@ async def show_calls(run: Run, only: int | None) -> list[Row]:
                     "destination": names[first["destination"]],
                     "state": first["state"],
                     "rate_bps": first["rate"],
-                    "port": first["flow_port"],
+                    "port": "any" if first["flow_port"] == ANY_PORT else first["flow_port"],
                     "path": [names[each] for each in path],
                     "links": links,
+                    "source_port": first["source_port"] or None,
+                    "reply_path": [names[each] for each in back],
                 }
             )
     return rows
 
 
 CALLS = Feature(
-    events={"call": Call, "release": Release},
+    events={"call": Call, "modify": Modify, "release": Release},
     workloads={"calls": CallWorkload},
-    trackers=(Calls, Placements),
+    trackers=(Calls, Placements, Modifications, UnusedCalls),
     views={"calls": show_calls},
 )

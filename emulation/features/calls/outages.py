@@ -92,7 +92,7 @@ class Outages(CallObserver):
                 self._by_name[offer.call] = 0
         service.attempt = attempt
         # A link may have died behind the CONNECT.
-        if not self._liveness.dead_links.isdisjoint(route.links):
+        if not self._liveness.dead_links.isdisjoint(route.all_links):
             self._break(service, route.time)
 
     def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
@@ -121,8 +121,8 @@ class Outages(CallObserver):
             attempt = service.attempt
             route = attempt.route if attempt else None
             # A route that some switch has cleared stays broken.
-            if route and attempt and not changed.isdisjoint(route.links) and not attempt.ending:
-                is_whole = self._liveness.dead_links.isdisjoint(route.links)
+            if route and attempt and not changed.isdisjoint(route.all_links) and not attempt.ending:
+                is_whole = self._liveness.dead_links.isdisjoint(route.all_links)
                 (self._mend if is_whole else self._break)(service, time)
 
     def _release(self, name: str, time: int) -> None:

@@ -1,6 +1,7 @@
 """What the users at both ends have asked for, which outlasts the memory of their switches."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -9,22 +10,43 @@ from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.features.calls.book import CallObserver, CallRecord
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.protocols.calls.commands import ReleaseCall
-from qosnet.protocols.calls.events import CallAccepted, CallRejected, CallRetimed
+from qosnet.protocols.calls.events import CallAccepted, CallModified, CallRejected, CallRetimed
 
-Traffic = tuple[int, int, int]  # source, destination and flow port
+
+class Traffic(NamedTuple):
+    """The packets that ride a call. A port of 0 is any."""
+
+    source: int
+    destination: int
+    port: int
+    source_port: int
+
+    @property
+    def replies(self) -> "Traffic":
+        return Traffic(self.destination, self.source, self.source_port, self.port)
 
 
 class Placement(Struct, eq=False):
     """One use of an id. In a lab, the id of a call that is over may be used again."""
 
     serial: int
-    traffic: Traffic | None
+    claims: tuple[Traffic, ...]
     claimed_until: float  # in scenario time: when the next call may have its traffic
+    rates: list[tuple[int, int]]  # each token rate that it has had, after the clock at its start
     is_decided: bool = False
     was_accepted: bool = False
     is_over: bool = False
     delay_bound: int | None = None  # the largest of any attempt
     waiting: list[Callable[[], None]] = []
+
+    @property
+    def traffic(self) -> Traffic | None:
+        return self.claims[0] if self.claims else None
+
+    def least_rate(self, start: int, end: int) -> int:
+        """Of its token rates between these times on the clock."""
+        before = [rate for since, rate in self.rates if since <= start][-1:]
+        return min(before + [rate for since, rate in self.rates if start < since < end])
 
     def when_decided(self, action: Callable[[], None]) -> None:
         if self.is_decided:
@@ -48,14 +70,15 @@ class Placements(Tracker, CallObserver):
         run.journal.watch(CallAccepted, self._outcome, at_once=True)
         run.journal.watch(CallRejected, self._outcome, at_once=True)
         run.journal.watch(CallRetimed, self._bound, at_once=True)
+        run.journal.watch(CallModified, self._modified, at_once=True)
 
-    def place(self, name: str, traffic: Traffic | None, until: float) -> int:
+    def place(self, name: str, claims: tuple[Traffic, ...], until: float, rate: int) -> int:
         """Gives the new call's serial."""
         if is_from_workload(name):
             return 0
         serial = self.latest[name].serial + 1 if name in self.latest else 0
-        self.latest[name] = Placement(serial, traffic, until)
-        if traffic:
+        self.latest[name] = Placement(serial, claims, until, [(0, rate)])
+        for traffic in claims:
             self._carriers.setdefault(traffic, []).append(name)
         return serial
 
@@ -88,7 +111,7 @@ class Placements(Tracker, CallObserver):
         if placement := self.latest.get(name):
             placement.is_over = True
             placement.decide()
-            if traffic := placement.traffic:
+            for traffic in placement.claims:
                 self._carriers[traffic].remove(name)
                 if not self._carriers[traffic]:
                     del self._carriers[traffic]
@@ -102,6 +125,11 @@ class Placements(Tracker, CallObserver):
                 placement.claimed_until = 0
             placement.decide()
 
-    def _bound(self, event: CallAccepted | CallRetimed) -> None:
+    def _modified(self, event: CallModified) -> None:
+        if placement := self.latest.get(event.call):
+            placement.rates.append((event.time, event.requested))
+            self._bound(event)
+
+    def _bound(self, event: CallAccepted | CallModified | CallRetimed) -> None:
         if (placement := self.latest.get(event.call)) and event.delay_bound is not None:
             placement.delay_bound = max(placement.delay_bound or 0, event.delay_bound)

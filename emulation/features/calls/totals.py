@@ -1,6 +1,7 @@
 """The summary's figures on calls, in memory that does not grow with their number."""
 
 from collections import Counter
+from itertools import chain
 from math import ceil
 from typing import Any
 
@@ -47,7 +48,7 @@ class CallTotals:
             self._offered_rate += offer.rate
 
     def accept(self, offer: CallOffered, event: CallAccepted) -> None:
-        for node, link in zip(event.path, event.links, strict=False):
+        for link, node in chain(*event.routes):
             if (key := self._by_hop.pop((event.call, node, link), None)) is not None:
                 del self._tentative[node, key]
         if offer.due < self.counted_from:

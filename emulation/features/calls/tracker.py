@@ -40,7 +40,7 @@ class Calls(Tracker):
         return {"calls": self.book.totals.summary() | self._outages.summary()}
 
     def routes(self) -> list[list[tuple[int, int]]]:
-        return [list(zip(call.links, call.path, strict=False)) for call in self.book.connected()]
+        return [route for call in self.book.connected() for route in call.routes]
 
     def close(self) -> dict[str, Any]:
         self._outages.close(self.run.clock())

@@ -15,6 +15,7 @@ const CAUSES = {
   port_in_use: "another call carries the traffic to that port",
   admission: "an admission rule refused a link",
   crankback_limit: "the limit of crankbacks was reached",
+  peak: "that is above its peak",
   released: "it was released on request",
   timeout: "no answer came",
   expired: "its lease ran out",
@@ -45,7 +46,8 @@ function callOutcome(call) {
 }
 
 function callPicture(run, call, attempt) {
-  const taken = waysAlong("taken", attempt.path, attempt.links);
+  const taken = [...waysAlong("taken", attempt.path, attempt.links),
+    ...waysAlong("taken", attempt.reply_path, attempt.reply_links)];
   const key = way => `${way.link} ${way.from}`, kept = new Set(taken.map(key));
   const tried = rungsOf(run, call)
     .filter(rung => rung.type === "setup" && rung.attempt === attempt.number && run.links[rung.link]);
@@ -89,6 +91,16 @@ function callSteps(run, call, attempt) {
   steps.push(step(tick(), html("b", {}, "Connected"),
     ` in ${say("time", attempt.start - attempt.offered)}, with ${say("rate", attempt.rate)} reserved${promise}: `,
     html("span", {class: "soft"}, pathName(run, attempt.path))));
+  if (attempt.reply_path.length) {
+    steps.push(step(tick(), html("b", {}, "Replies"), " come back by ",
+      html("span", {class: "soft"}, pathName(run, attempt.reply_path))));
+  }
+  for (const {time, requested, rate, cause} of attempt.modifications) {
+    const asked = ` ${say("rate", requested)} at ${say("moment", time)}`;
+    steps.push(cause
+      ? step(crossed(), html("b", {}, "Refused"), `${asked}: ${because(cause)}. It kept its rate.`)
+      : step(tick(), html("b", {}, "Modified"), ` to${asked}, with ${say("rate", rate)} reserved.`));
+  }
   if (attempt.outage) {
     steps.push(step(crossed(), html("b", {}, "Outage"), `: ${say("time", attempt.outage)} without a working path.`));
   }
@@ -105,6 +117,7 @@ function callRequest(call) {
   return [
     `Asked at ${say("moment", call.offered)} for ${say("rate", call.rate)}`,
     call.burst && `burst ${say("size", call.burst)}`,
+    call.peak && `peak ${say("rate", call.peak)}`,
     call.max_delay != null && `delay at most ${say("time", call.max_delay)}`,
   ].filter(Boolean).join(", ") + ".";
 }
