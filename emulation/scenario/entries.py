@@ -17,7 +17,9 @@ _PLAIN = re.compile(r"true|false|(0|[1-9][0-9]{0,15})(\.[0-9]{1,15})?")
 
 
 def typed_ids(events: Value) -> list[str]:
-    bodies = (body for event in events.items() for body in event.pairs().values())
+    """Those that events take for themselves. `modify` and `release` may name one made up."""
+    pairs = (pair for event in events.items() for pair in event.fields().items())
+    bodies = (body for key, body in pairs if key not in ("modify", "release"))
     named = (body.fields() for body in bodies if body.is_mapping)
     return [fields["id"].text() for fields in named if "id" in fields]
 

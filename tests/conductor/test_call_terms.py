@@ -7,8 +7,11 @@ import pytest
 from scenarios import TWO_WAYS, call, events_of, on_every_backend, qosnet, sim
 
 from qosnet.emulation import run
+from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.lab.api import Lab
+from qosnet.emulation.results.audit.reservations import Reservations
+from qosnet.emulation.results.events import replay_events
 from qosnet.topologies import InputError
 
 VIDEO = {"rate": "2Mbps", "burst": "100kB", "max_packet": "1500B", "max_delay": "30ms"}
@@ -105,7 +108,9 @@ def test_bad_terms_are_refused_by_name(keys, words):
     ],
 )
 def test_terms_that_mislead_are_noted_once(terms, noted):
-    scenario = read_scenario({"topology": TWO_WAYS, "events": [call(**terms), call(**terms)]})
+    scenario = read_scenario(
+        {"topology": "line:2", "events": [call("0s", "n0", "n1", **terms)] * 2}
+    )
     assert [note.partition(":")[0] for note in scenario.topology.notes] == noted
 
 
@@ -171,7 +176,7 @@ def held_over_time(folder):
     for event in events_of(folder):
         key = event.get("node"), event.get("key")
         if event["event"] == "reserved" and event["kind"] == "call":
-            ports[key] = event["node"], event["port"]
+            ports[key] = event["node"], event["link"]
         if key in ports and event["event"] in ("reserved", "grown", "trimmed", "freed"):
             held.setdefault(ports[key], []).append(event.get("rate_bps", 0) / 1e6)
     return held
@@ -198,10 +203,6 @@ def test_modify_leaves_no_gap_and_keeps_the_old_rate_if_either_way_is_full(arran
 
 
 def test_the_audit_and_the_replay_follow_a_modification(tmp_path):
-    from qosnet.emulation.core.journal import Journal
-    from qosnet.emulation.results.audit.reservations import Reservations
-    from qosnet.emulation.results.events import replay_events
-
     events = call(), modify("1s", "70Mbps"), modify("2s", "20Mbps")
     play("flat", *events, out=tmp_path, duration="3s")
     topology, journal, steps = read_scenario(tmp_path).topology, Journal(in_order=True), []
@@ -212,7 +213,7 @@ def test_the_audit_and_the_replay_follow_a_modification(tmp_path):
     assert [rate for rate in accumulate(steps) if rate] == [10e6, 70e6, 20e6]
 
 
-@pytest.mark.parametrize("buffer", ["64MB", "12kB"])
+@pytest.mark.parametrize("buffer", ["64MB", "20kB"])
 @pytest.mark.parametrize("arrangement", ["flat", "hosts", "learn"])
 async def test_a_modified_call_holds_what_a_new_one_would(arrangement, buffer):
     async def held(first, *later):
