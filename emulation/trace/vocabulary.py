@@ -23,8 +23,8 @@ PHRASES: dict[str, tuple[str, ...]] = {
         "back at {two_way.rate}",
         "reply{is_reply}",
     ),
-    "modify": ("{call}", "to {token_rate}", "hold {rate}"),
-    "modified": ("{call}", "cause {cause}", "needs {least_rate}"),
+    "modify": ("{call}", "to {token_rate}"),
+    "modified": ("{call}", "cause {cause}"),
     "connect": ("{call}", "bound {delay_bound}", "keep {rate}"),
     "retime": ("{call}", "by {by}"),
     "release": (

@@ -57,7 +57,7 @@ async def show_calls(run: Run, only: int | None) -> list[Row]:
 
 
 CALLS = Feature(
-    events={"call": Call, "modify": Modify, "release": Release},
+    events={"call": Call, "release": Release, "modify": Modify},
     workloads={"calls": CallWorkload},
     trackers=(Calls, Placements, Modifications, UnusedCalls),
     views={"calls": show_calls},
