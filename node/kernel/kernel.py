@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Iterable
+from itertools import chain
 
 from msgspec.structs import replace
 
@@ -97,17 +98,34 @@ class Kernel:
 
     def _pin(self, pin: Pinned) -> None:
         interface, taken = self._interfaces[pin.port], self._slots[pin.port]
-        slot = next((slot for slot in range(queues.MAX_CALLS) if slot not in taken), None)
+        if pin.key in self._pins:
+            held = self._pins[pin.key][1]
+            self._netlink.execute(queues.resize_call(interface, held, pin.rate, pin.burst))
+            self._pins[pin.key] = pin, held
+            return
+        flow = self._flow(pin)
+        rivals = [
+            (self._flow(other).breadth - flow.breadth, other, at)
+            for other, at in self._pins.values()
+            if (other.port, other.destination) == (pin.port, pin.destination)
+            and flow.overlaps(self._flow(other))
+        ]
+        after = max((at for broader_by, _, at in rivals if broader_by < 0), default=-1)
+        slot = _free_slot(taken, after, flow.breadth)
         if slot is None:
             raise KernelError(
                 errno.ENOSPC, f"link {pin.port} cannot pin more than {queues.MAX_CALLS} calls"
             )
         if not taken:
             self._routes.open_pin_table(pin.port)
-        queue = queues.add_call(interface, slot, self._flow(pin), pin.rate, pin.burst)
+        queue = queues.add_call(interface, slot, flow, pin.rate, pin.burst)
         self._netlink.execute(queue + rules.add(self._rules(pin)))
         taken.add(slot)
         self._pins[pin.key] = pin, slot
+        for broader_by, other, _ in rivals:
+            if broader_by > 0 and self._pins[other.key][1] < slot:
+                self._unpin(other.key)
+                self._pin(other)
 
     def _unpin(self, key: int) -> None:
         pin, slot = self._pins.pop(key)
@@ -117,14 +135,21 @@ class Kernel:
         if not self._slots[pin.port]:
             self._routes.close_pin_table(pin.port)
 
-    def _flow(self, pin: Pinned) -> tuple[int, int, int]:
+    def _flow(self, pin: Pinned) -> queues.Flow:
         first = self._plan.first_address
         source, destination = (self._ips.get(n, first + n) for n in (pin.source, pin.destination))
-        return source, destination, pin.flow_port
+        return queues.Flow(source, destination, pin.flow_port, pin.source_port)
 
     def _rules(self, pin: Pinned) -> list[bytes]:
         in_name = None if pin.in_port is None else self._interfaces[pin.in_port].name
         return rules.for_call(self._flow(pin), in_name, pin.port)
+
+
+def _free_slot(taken: set[int], after: int, breadth: int) -> int | None:
+    """A flow with no destination port starts high, and need not move when a narrower one comes."""
+    start = max(after + 1, queues.MAX_CALLS * breadth // 4 if breadth > 1 else 0)
+    slots = chain(range(start, queues.MAX_CALLS), range(after + 1, start))
+    return next((slot for slot in slots if slot not in taken), None)
 
 
 def open_kernel(plan: KernelPlan, hosts: Iterable[HostEnd]) -> Kernel:

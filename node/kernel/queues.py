@@ -69,6 +69,24 @@ class Service(Struct, frozen=True):
     share: float  # of what its priority gets, while all the classes there have packets
 
 
+class Flow(NamedTuple):
+    """The packets that ride a call, by their addresses and ports. A port of 0 is any."""
+
+    source: int
+    destination: int
+    port: int
+    source_port: int = 0
+
+    @property
+    def breadth(self) -> int:
+        """From 0 to 3. Of two calls that match a packet, the narrower carries it."""
+        return 2 * (not self.port) + (not self.source_port)
+
+    def overlaps(self, other: "Flow") -> bool:
+        ports = zip(self[2:], other[2:], strict=True)
+        return self[:2] == other[:2] and all(a == b or not (a and b) for a, b in ports)
+
+
 class _Queue(NamedTuple):
     """A class's qdiscs, each the child of the one before, as a kind and its settings."""
 
@@ -99,9 +117,14 @@ def protocol_matches(destination: int, port: int) -> list[tc.Match]:
     return _flow_matches(socket.IPPROTO_UDP, destination, port)
 
 
-def _flow_matches(transport: int, destination: int, port: int) -> list[tc.Match]:
+def _flow_matches(
+    transport: int, destination: int, port: int, source_port: int = 0
+) -> list[tc.Match]:
+    if not (port or source_port):
+        return [tc.Match(16, destination)]
+    mask = (0xFFFF0000 if source_port else 0) | (0xFFFF if port else 0)
     return [
-        tc.Match(20, port, 0xFFFF),
+        tc.Match(20, source_port << 16 | port, mask),
         tc.Match(16, destination),
         tc.Match(8, transport << 16, 0xFF0000),
     ]
@@ -224,25 +247,32 @@ def read_services(netlink: Netlink, interface: Interface) -> list[Service]:
     return services
 
 
-def add_call(
-    interface: Interface, slot: int, flow: tuple[int, int, int], rate: int, burst: int
-) -> list[bytes]:
-    """A class and a queue for one flow: (source address, destination address, port).
+def add_call(interface: Interface, slot: int, flow: Flow, rate: int, burst: int) -> list[bytes]:
+    """A class and a queue for one flow. Filters are tried in the order of their slots.
 
     What the flow sends beyond its rate waits, or is lost, in a queue that it shares with nobody.
     """
     index, number = interface.index, _FIRST_CALL + slot
-    source, destination, port = flow
-    own = max(1, -(-rate // 8))
-    share = tc.Share(own, own + own * _HEADERS_PERCENT // 100, 1)
     requests = [
-        tc.add_class(index, _LINK, number, share, _bucket(_CALL_BUCKET, rate), FRAME),
+        _call_class(index, slot, rate),
         *_call_queue(interface, slot, rate, burst).requests(index),
     ]
     for position, transport in zip(_call_filters(slot), TRANSPORTS, strict=True):
-        matches = [*_flow_matches(transport, destination, port), tc.Match(12, source)]
+        matches = [*_flow_matches(transport, *flow[1:]), tc.Match(12, flow.source)]
         requests.append(tc.add_filter(index, position, matches, number))
     return requests
+
+
+def _call_class(index: int, slot: int, rate: int) -> bytes:
+    own = max(1, -(-rate // 8))
+    share = tc.Share(own, own + own * _HEADERS_PERCENT // 100, 1)
+    return tc.add_class(index, _LINK, _FIRST_CALL + slot, share, _bucket(_CALL_BUCKET, rate), FRAME)
+
+
+def resize_call(interface: Interface, slot: int, rate: int, burst: int) -> list[bytes]:
+    """In place, so that the packets in its queue stay."""
+    queue = _call_queue(interface, slot, rate, burst)
+    return [_call_class(interface.index, slot, rate), *queue.requests(interface.index, queue)]
 
 
 def change_call(

@@ -17,7 +17,7 @@ from qosnet.node.kernel.netlink import (
     text,
     u32,
 )
-from qosnet.node.kernel.queues import EXPEDITED, TRANSPORTS
+from qosnet.node.kernel.queues import EXPEDITED, TRANSPORTS, Flow
 
 NEW_RULE, DELETE_RULE, _LIST_RULES = 32, 33, 34
 
@@ -26,11 +26,12 @@ PREMIUM_TABLE = EXPEDITED
 # A port's number is added to these.
 _PIN_TABLES, _BEST_EFFORT_TABLES, _PREMIUM_TABLES = 1_000_000, 2_000_000, 3_000_000
 
-_PINS, _PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM = 1000, 2000, 2001, 2002, 3000
-_PRIORITIES = {u32(p) for p in (_PINS, _PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM)}
+_PINS = range(999, 1003)  # by a flow's breadth
+_PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM = 2000, 2001, 2002, 3000
+_PRIORITIES = {u32(p) for p in (*_PINS, _PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM)}
 
 _DESTINATION, _SOURCE, _INTERFACE, _PRIORITY, _TABLE = 1, 2, 3, 6, 15
-_TRANSPORT, _DESTINATION_PORTS, _DSCP = 22, 24, 25
+_TRANSPORT, _SOURCE_PORTS, _DESTINATION_PORTS, _DSCP = 22, 23, 24, 25
 _LOOK_UP, _UNREACHABLE = 1, 7
 _OLD_TOS_BITS = 0x1C
 _HEADER = struct.Struct("=BBBB3xB4x")  # family, two prefix lengths, TOS, action
@@ -89,20 +90,23 @@ def for_port(in_port: int, name: str, dscp_rules: bool) -> list[bytes]:
     ]
 
 
-def for_call(flow: tuple[int, int, int], in_name: str | None, port: int) -> list[bytes]:
+def for_call(flow: Flow, in_name: str | None, port: int) -> list[bytes]:
     """`in_name` is None at the source, where a packet has no source address until it is routed."""
-    source, destination, flow_port = flow
+    ports = b"".join(
+        attribute(key, struct.pack("=HH", number, number))
+        for key, number in ((_DESTINATION_PORTS, flow.port), (_SOURCE_PORTS, flow.source_port))
+        if number
+    )
     selectors = (
         attribute(_INTERFACE, text(in_name or "lo"))
-        + attribute(_DESTINATION, ipv4(destination))
-        + attribute(_DESTINATION_PORTS, struct.pack("=HH", flow_port, flow_port))
-        + (attribute(_SOURCE, ipv4(source)) if in_name else b"")
+        + attribute(_DESTINATION, ipv4(flow.destination))
+        + ports
+        + (attribute(_SOURCE, ipv4(flow.source)) if in_name else b"")
     )
     prefixes = (32, 32 if in_name else 0)
-    return [
-        _rule(_PINS, pin_table(port), selectors + attribute(_TRANSPORT, bytes([number])), prefixes)
-        for number in TRANSPORTS
-    ]
+    transports = [attribute(_TRANSPORT, bytes([each])) for each in TRANSPORTS] if ports else [b""]
+    priority = _PINS[flow.breadth]
+    return [_rule(priority, pin_table(port), selectors + each, prefixes) for each in transports]
 
 
 def read(netlink: Netlink) -> list[bytes]:

@@ -5,6 +5,7 @@ import socket
 
 import pytest
 from kernel_rig import Rig, isolated, needs
+from msgspec.structs import replace
 
 from qosnet.emulation.backends.mininet.namespaces import entered
 from qosnet.emulation.core.addresses import UDP_PORT, end_address, node_address
@@ -112,6 +113,29 @@ def test_a_call_is_pinned_through_its_own_source_and_leaves_nothing():
     for key, (node, _, _) in enumerate(hops):
         rig.report(node, Unpinned(0, node, key))
     assert [rig.state(node) for node in range(3)] == before
+
+
+@pytest.mark.parametrize("order", ["0123", "3210", "1302"])
+@isolated
+def test_the_narrowest_call_carries_a_packet_at_its_latest_rate(order):
+    rig = Rig("line:2")
+    before = rig.state(0)
+    ports = [(5000, 6000), (5000, 0), (0, 6000), (0, 0)]
+    for key in map(int, order):
+        port, source_port = ports[key]
+        held = pin(0, None, 0, key=key, destination=1, flow_port=port)
+        held = replace(held, source_port=source_port)
+        rig.report(0, held, replace(held, rate=(key + 2) * 10**6))
+    for size, (port, source_port) in enumerate(ports):
+        with udp(rig, 0) as sender:
+            sender.bind(("", source_port or 6001))
+            sender.sendto(bytes(size), (node_address(1), port or 5001))
+    found = re.findall(
+        r"prio 1 rate (\d)Mbit.*\n Sent (\d+) bytes", rig.run(0, "tc -s class show dev link0")
+    )
+    assert sorted(found) == [(str(key + 2), str(42 + key)) for key in range(4)]
+    rig.report(0, *(Unpinned(0, 0, key) for key in range(4)))
+    assert rig.state(0) == before
 
 
 @isolated

@@ -91,7 +91,9 @@ def _prepare(flow: Flow, run: Run, sender: socket.socket, receiver: socket.socke
     sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, DSCPS[flow.traffic_class] << 2)
     sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, _TIME_TO_LIVE)
     sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
-    sender.bind((source, 0))
+    if source_port := flow.call.source_port if flow.call else 0:
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+    sender.bind((source, source_port))
     receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
     # Flows may share a port, and each receiver takes only its own sender's.
     receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(flow.call or flow.port))
