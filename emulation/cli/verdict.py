@@ -82,6 +82,9 @@ def _messages(messages: Mapping[str, Any]) -> _Lines:
         if messages[key]:
             parts.append(f"{messages[key]:,} {what}")
     yield "messages", ", ".join(parts)
+    if frames := messages.get("ip_frames"):
+        missed = f", and missed {frames['missed']:,} that came too fast" if frames["missed"] else ""
+        yield "", f"the trace also holds {frames['captured']:,} frames of IP traffic{missed}"
     if unknown := messages.get("unknown"):
         yield "", f"{unknown:,} unknown: the receiver does not run their protocol"
 

@@ -122,6 +122,9 @@ class Conductor(Run):
     def live_links(self) -> list[int]:
         return self.convergence.live_links()
 
+    def reserved(self, node: int, link: int) -> int:
+        return self.recorder.reservations.usage[node, link].rate
+
     def disturb(self, event: str, subject: str) -> None:
         self.convergence.disturb(self.clock(), event, subject)
 

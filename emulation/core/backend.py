@@ -16,7 +16,9 @@ from qosnet.emulation.core.addresses import node_addresses, without_prefix
 from qosnet.emulation.core.configs import port_config, with_ports
 from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings, Marking, Policed
 from qosnet.emulation.core.nodes import Nodes
+from qosnet.emulation.core.samples import LinkQueue
 from qosnet.emulation.core.size import Size
+from qosnet.node.kernel.counters import Counts
 from qosnet.node.kernel.plan import Sharing
 from qosnet.node.kernel.queues import Service
 from qosnet.node.link_model import Impairment
@@ -48,6 +50,7 @@ class Statistics(Struct):
     unknown: int = 0  # messages of protocols that their receiver does not run
     counters: dict[str, int] = {}  # of users' protocols, by PROTOCOL.COUNTER
     timing_trusted: bool = True
+    ip_frames: dict[str, int] = {}  # `captured` and `missed`, if the trace takes IP traffic
 
     def add_life(self, status: Status) -> None:
         """Adds what one life of a switch counted itself."""
@@ -77,6 +80,7 @@ class Plan(Struct, frozen=True):
     capture: bool
     dataplane: DataPlaneSettings = DataPlaneSettings()
     ip_traffic: bool = True  # if there will be none, a backend need not prepare for it
+    capture_ip: bool = False
 
     def with_links(self, changed: dict[int, Link]) -> "Plan":
         links = tuple(changed.get(n, link) for n, link in enumerate(self.topology.links))
@@ -176,6 +180,10 @@ class Backend(ABC):
     async def read_classes(self, node: int | None) -> list[tuple[int, int, Service]]:
         """Each traffic class that a node, or every node, sends in, after the node and the link."""
         return []
+
+    async def read_queues(self) -> tuple[dict[LinkQueue, Counts], int]:
+        """The counters of the queues that have had IP traffic, and the CPU time that this took."""
+        return {}, 0
 
     def silent(self) -> list[int]:
         """The live switches that were asked something, and are stopped or long overdue."""

@@ -9,6 +9,7 @@ class DataPlaneSettings(Struct, frozen=True):
     delay: str = "auto"  # netem where the kernel has it, else the relay
     error_terms: str = "given"
     sharing: Sharing = Sharing()
+    sample_period: int | None = None  # 0 is off, and None suits it to the network's size
 
 
 class Marking(Struct, frozen=True):

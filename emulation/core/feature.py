@@ -217,6 +217,7 @@ class BaseScenario(Struct, frozen=True):
     workloads: tuple[TimedWorkload, ...]
     sections: dict[str, Section]
     ids: dict[str, dict[str, object]]  # as in `ParseContext`
+    capture_ip: bool  # in the trace, beside the protocol's datagrams
 
     def sends_ip(self) -> bool:
         parts = chain((e.action for e in self.events), (w.workload for w in self.workloads))
@@ -282,6 +283,10 @@ class Run(ABC):
 
     @abstractmethod
     def live_links(self) -> list[int]: ...
+
+    @abstractmethod
+    def reserved(self, node: int, link: int) -> int:
+        """On the direction that leaves a node, by the events so far."""
 
     @abstractmethod
     def disturb(self, event: str, subject: str) -> None:

@@ -114,7 +114,7 @@ async def _wires(
     every = conductor.topology.links
     ends = sorted({end for link in links for end in (every[link].a, every[link].b)})
     sockets = await nodes.open_sockets(ends, socket.AF_PACKET, socket.SOCK_RAW, tap.PROTOCOL)
-    taps = tap.Taps(sockets, len(every), everything=ip)
+    taps = tap.Taps(sockets, len(every), "all" if ip else "protocol")
     waiting: list[tuple[int, int, bytes]] = []
     scope = trio.CancelScope()
 

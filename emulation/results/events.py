@@ -17,13 +17,14 @@ from msgspec.structs import astuple, fields
 from qosnet.emulation.core.events import Note, ReleaseAsked, RunEvent
 from qosnet.emulation.core.files import RecordFile
 from qosnet.emulation.core.journal import Journal
+from qosnet.emulation.core.samples import TcpSampled, TrafficSampled
 from qosnet.protocols.core.events import Busy, TablesInUse
 from qosnet.protocols.core.records import Event, tag_of
 from qosnet.protocols.core.units import Unit, key_for, unit_of
 from qosnet.topologies.model import Topology
 from qosnet.topologies.text.errors import InputError
 
-_UNWRITTEN = frozenset((Busy, ReleaseAsked, TablesInUse))
+_UNWRITTEN = frozenset((Busy, ReleaseAsked, TablesInUse, TcpSampled, TrafficSampled))
 _CHUNK = 64_000
 _TAIL_BYTES = 1 << 16
 _Convert = Callable[[Any], Any]

@@ -12,6 +12,7 @@ from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.sheets import Row, Sheet
 from qosnet.emulation.results.audit.reservations import Reservations
 from qosnet.emulation.results.calls import CALLS_FILE
+from qosnet.emulation.results.carried import Carried
 from qosnet.emulation.results.events import EventLog
 from qosnet.emulation.results.folder import RunFolder
 from qosnet.protocols.core.records import Event
@@ -19,7 +20,10 @@ from qosnet.protocols.core.records import Event
 if TYPE_CHECKING:
     from qosnet.emulation.trace.pcapng import TraceWriter
 
-_LINK_COLUMNS = ("link", "from", "to", "capacity_bps", "mean_reserved_bps", "peak_reserved_bps")
+_LINK_COLUMNS = (
+    *("link", "from", "to", "capacity_bps", "mean_reserved_bps", "peak_reserved_bps"),
+    *("carried_bps", "dropped_packets"),
+)
 
 
 class Tap(Protocol):
@@ -53,6 +57,7 @@ class Recorder:
             journal.log_to(self._log.write)
         self._links = self.sheet("links.csv", _LINK_COLUMNS)
         self.reservations = Reservations(scenario.topology, journal)
+        self._carried = Carried(journal, self.reservations)
 
     def events(self, events: Sequence[Event]) -> None:
         self._journal.events(events)
@@ -110,4 +115,6 @@ class Recorder:
         for (node, link), usage in self.reservations.usage.items():
             ends = nodes[node].name, nodes[links[link].a + links[link].b - node].name
             mean = round(self.reservations.mean(usage))
-            self._links.write((link, *ends, usage.capacity, mean, usage.peak))
+            self._links.write(
+                (link, *ends, usage.capacity, mean, usage.peak, *self._carried.on(node, link))
+            )

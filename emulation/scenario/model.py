@@ -45,6 +45,8 @@ class Scenario(BaseScenario, frozen=True):
         for node in self.topology.nodes:
             if node.kind == EXTERNAL:
                 need_ip(f"the external node {quoted(node.name)}", backend)
+        if self.capture_ip:
+            need_ip("`capture: all`", backend)
         for part in (
             *self.sections.values(),
             *(event.action for event in self.events),
@@ -81,7 +83,7 @@ class Scenario(BaseScenario, frozen=True):
     def plan(self, capture: bool) -> Plan:
         settings = [replace(self.settings, extra=extra) for extra in self.extra]
         switches = switch_configs(self.topology, settings)
-        plan = Plan(self.topology, switches, self.seed, capture)
+        plan = Plan(self.topology, switches, self.seed, capture, capture_ip=self.capture_ip)
         for section in self.sections.values():
             plan = section.configure(plan)
         return plan

@@ -171,7 +171,7 @@ def _scenario(
         parse_expectation(entry, features, context, extra if check_plugins else None)
         for entry in fields.get("expect", _BLANK).items()
     ]
-    capture = fields["capture"].boolean() if "capture" in fields else True
+    capture = _capture(fields["capture"]) if "capture" in fields else True
     name = printable(
         fields["name"].text() if "name" in fields else name or given.name or "scenario"
     )
@@ -196,7 +196,8 @@ def _scenario(
         seed=seed,
         duration=duration,
         warmup=warmup,
-        capture=capture,
+        capture=bool(capture),
+        capture_ip=capture == "all",
         settings=protocols.settings,
         events=tuple(events),
         workloads=tuple(workloads),
@@ -208,6 +209,15 @@ def _scenario(
         plugins=plugins.files,
         extra=tuple(extra),
     )
+
+
+def _capture(value: Value) -> bool | str:
+    if value.text().lower() == "all":
+        return "all"
+    try:
+        return value.boolean()
+    except InputError:
+        raise value.error(f"expected true, false or all, found {quoted(value.text())}") from None
 
 
 def _topology(fields: dict[str, Value], seed: int, base: Path) -> Topology:

@@ -78,10 +78,10 @@ def _refusal(body: bytes) -> KernelError:
 
 
 class Netlink:
-    """A connection to the network namespace in which it was made."""
+    """A connection to the network namespace in which it, or an `opened` socket, was made."""
 
-    def __init__(self, family: int = _ROUTE) -> None:
-        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
+    def __init__(self, family: int = _ROUTE, opened: socket.socket | None = None) -> None:
+        self.socket = opened or socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
         self.socket.setsockopt(_SOL_NETLINK, _EXTENDED_ACK, 1)
 
     def __enter__(self) -> "Netlink":

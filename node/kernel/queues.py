@@ -25,10 +25,10 @@ DSCPS = {"best_effort": 0, "assured": 10, "premium": EXPEDITED} | {
 TRANSPORTS = (socket.IPPROTO_UDP, socket.IPPROTO_TCP)
 
 # Class numbers. `tc` prints them in hexadecimal.
-_LINK, _PROTOCOL, _PREMIUM, _ASSURED, _BEST_EFFORT, _FIRST_CALL = 1, 0x10, 0x20, 0x30, 0x40, 0x100
-_BELOW_NETEM = 0x4000  # added to a class's number, for the handle of a queue under netem
+_LINK, PROTOCOL, _PREMIUM, _ASSURED, _BEST_EFFORT, _FIRST_CALL = 1, 0x10, 0x20, 0x30, 0x40, 0x100
+BELOW_NETEM = 0x4000  # added to a class's number, for the handle of a queue under netem
 _GRADES = {_ASSURED + grade: grade for grade in (1, 2, 3, 4)}  # by class, if they have weights
-_NAMES = {_PREMIUM: "premium", _ASSURED: "assured", _BEST_EFFORT: "best_effort"} | {
+NAMES = {_PREMIUM: "premium", _ASSURED: "assured", _BEST_EFFORT: "best_effort"} | {
     number: f"af{grade}" for number, grade in _GRADES.items()
 }
 # Filters by position: the protocol's, two for each call, then those for DSCPs.
@@ -95,7 +95,7 @@ class _Queue(NamedTuple):
 
     def places(self) -> list[tuple[int, int]]:
         """The parent and the handle of each qdisc."""
-        top, below = self.number << 16, (_BELOW_NETEM + self.number) << 16
+        top, below = self.number << 16, (BELOW_NETEM + self.number) << 16
         return [(tc.HTB | self.number, top), (top | 1, below)][: len(self.qdiscs)]
 
     def kinds(self) -> list[str]:
@@ -144,7 +144,7 @@ def _shares(interface: Interface) -> dict[int, tc.Share]:
     assured = _GRADES if sharing.assured_weights else (_ASSURED,)
     return {
         _LINK: tc.Share(whole, whole, 0),
-        _PROTOCOL: tc.Share(whole, whole, 0),
+        PROTOCOL: tc.Share(whole, whole, 0),
         _PREMIUM: tc.Share(1, premium, 2),
         **dict.fromkeys(assured, tc.Share(1, whole, 3)),
         _BEST_EFFORT: tc.Share(1, whole, 4),
@@ -174,7 +174,7 @@ def _class_queues(interface: Interface) -> list[_Queue]:
     return [
         _queue(interface, number, capacity, kind, limit)
         for number in _shares(interface)
-        if number in _NAMES
+        if number in NAMES
     ]
 
 
@@ -188,7 +188,7 @@ def _classes(interface: Interface) -> list[bytes]:
     quanta = {n: FRAME * w // min(weights) for n, w in zip(_GRADES, weights, strict=False)}
     for number, share in _shares(interface).items():
         bucket = _bucket(_LINK_BUCKET, 8 * share.ceiling)
-        bucket += _PROTOCOL_BUCKET if number == _PROTOCOL else 0
+        bucket += _PROTOCOL_BUCKET if number == PROTOCOL else 0
         parent = 0 if number == _LINK else _LINK
         requests.append(
             tc.add_class(interface.index, parent, number, share, bucket, quanta.get(number, FRAME))
@@ -212,11 +212,11 @@ def shape(interface: Interface, protocol_port: int) -> list[bytes]:
     requests = [tc.add_qdisc(index, tc.ROOT, tc.HTB, tc.htb(_BEST_EFFORT)), *_classes(interface)]
     # The switch's transport delays protocol messages, so netem must not.
     undelayed = tc.fifo("pfifo", _PROTOCOL_QUEUE)
-    requests.append(tc.add_qdisc(index, tc.HTB | _PROTOCOL, _PROTOCOL << 16, undelayed))
+    requests.append(tc.add_qdisc(index, tc.HTB | PROTOCOL, PROTOCOL << 16, undelayed))
     for queue in _class_queues(interface):
         requests += queue.requests(index)
     ours = protocol_matches(interface.peer_address, protocol_port)
-    requests.append(tc.add_filter(index, 1, ours, _PROTOCOL))
+    requests.append(tc.add_filter(index, 1, ours, PROTOCOL))
     return [*requests, *_dscp_filters(interface).values()]
 
 
@@ -236,9 +236,7 @@ def read_services(netlink: Netlink, interface: Interface) -> list[Service]:
     """In the order in which they are served."""
     held = {each.handle - tc.HTB: each for each in tc.read_classes(netlink, interface.index)}
     found = [
-        (_NAMES[n], tc.share_of(held[n]), tc.quantum_of(held[n]))
-        for n in sorted(held)
-        if n in _NAMES
+        (NAMES[n], tc.share_of(held[n]), tc.quantum_of(held[n])) for n in sorted(held) if n in NAMES
     ]
     services = []
     for name, (_, ceiling, priority), quantum in found:
@@ -291,6 +289,23 @@ def delete_call(interface: Interface, slot: int) -> list[bytes]:
 def read_call_slots(netlink: Netlink, interface: Interface) -> list[int]:
     numbers = (each.handle - tc.HTB for each in tc.read_classes(netlink, interface.index))
     return [number - _FIRST_CALL for number in numbers if number >= _FIRST_CALL]
+
+
+def is_call(number: int) -> bool:
+    """Whether a class, or the queue that is named after it, is a call's."""
+    return 0 <= number - _FIRST_CALL < MAX_CALLS
+
+
+def read_flows(netlink: Netlink, index: int) -> dict[int, Flow]:
+    """What the filters of an interface send into each call's class."""
+    flows = {}
+    for entry in tc.read_filters(netlink, index, tc.HTB):
+        handle, selector = tc.choice_of(entry)
+        if is_call(handle - tc.HTB):
+            values = {match.offset: match.value for match in tc.matches_of(selector)}
+            source_port, port = divmod(values.get(20, 0), 1 << 16)
+            flows[handle - tc.HTB] = Flow(values.get(12, 0), values.get(16, 0), port, source_port)
+    return flows
 
 
 def _call_filters(slot: int) -> range:

@@ -193,10 +193,13 @@ def entry(what: int, body: bytes) -> Entry:
     return Entry(what, index, handle, parent, info >> 16, kind, found.get(_OPTIONS, b""))
 
 
-def read_qdiscs(netlink: Netlink) -> list[Entry]:
+def dump_qdiscs(netlink: Netlink) -> list[bytes]:
     """Those of the whole namespace."""
-    bodies = netlink.dump(_LIST_QDISCS, _MESSAGE.pack(0, 0, 0, 0))
-    return [entry(NEW_QDISC, body) for body in bodies]
+    return netlink.dump(_LIST_QDISCS, _MESSAGE.pack(0, 0, 0, 0))
+
+
+def read_qdiscs(netlink: Netlink) -> list[Entry]:
+    return [entry(NEW_QDISC, body) for body in dump_qdiscs(netlink)]
 
 
 def read_classes(netlink: Netlink, index: int) -> list[Entry]:
@@ -248,3 +251,10 @@ def choice_of(a_filter: Entry) -> tuple[int, bytes]:
     is_u32 = a_filter.kind == "u32"
     (number,) = struct.unpack("=I", options.get(_U32_CLASS, u32(0))) if is_u32 else (0,)
     return number, options.get(_U32_SELECTOR if is_u32 else BPF_PROGRAM, b"")
+
+
+def matches_of(u32_selector: bytes) -> list[Match]:
+    matches = []
+    for mask, value, offset in struct.iter_unpack("=4s4si4x", u32_selector[16:]):
+        matches.append(Match(offset, int.from_bytes(value), int.from_bytes(mask)))
+    return matches

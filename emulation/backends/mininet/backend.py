@@ -16,14 +16,18 @@ import msgspec
 import trio
 
 from qosnet.emulation.backends.mininet import orders, tap
+from qosnet.emulation.backends.mininet.meters import Meters
 from qosnet.emulation.backends.mininet.relay import late_share
 from qosnet.emulation.backends.process.backend import ProcessBackend
 from qosnet.emulation.backends.process.helpers import Forked, Service, helper
+from qosnet.emulation.backends.process.resources import claim_descriptors
 from qosnet.emulation.core import addresses
-from qosnet.emulation.core.backend import LinkCondition
+from qosnet.emulation.core.backend import LinkCondition, Statistics
 from qosnet.emulation.core.dataplane import Marking, Policed
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.nodes import Nodes
+from qosnet.emulation.core.samples import LinkQueue
+from qosnet.node.kernel.counters import Counts
 from qosnet.node.kernel.plan import HostEnd, KernelPlan, Sharing
 from qosnet.node.kernel.queues import Service as ClassService
 from qosnet.node.process import control
@@ -71,6 +75,9 @@ class MininetBackend(ProcessBackend):
     carries_ip = True
     _supervising: ClassVar[str | Forked] = "qosnet.emulation.backends.mininet.supervisor"
     _taps: tap.Taps | None = None
+    _ip_taps: tap.Taps | None = None
+    _ip_frames = _ip_missed = 0
+    _meters: Meters | None = None
 
     def late_frames(self) -> float | None:
         facts = self.dataplane_facts
@@ -85,9 +92,14 @@ class MininetBackend(ProcessBackend):
         self.dataplane_facts = self._built.facts
         self.nodes = MininetNodes(self._supervisor, self._built)
         stack.callback(setattr, self, "nodes", None)
+        stack.callback(self._close_meters)
         await self._open_ports(self.nodes)
         if self.plan.capture:
-            await self._open_taps(self.nodes, stack)
+            self._taps = await self._open_taps(self.nodes, stack, "protocol")
+        if self.plan.capture and self.plan.capture_ip:
+            # In sockets of its own, so that a flood costs the trace no protocol message.
+            claim_descriptors(len(self.plan.topology.nodes))
+            self._ip_taps = await self._open_taps(self.nodes, stack, "ip")
         return forks
 
     def _build_order(self) -> orders.Build:
@@ -104,26 +116,38 @@ class MininetBackend(ProcessBackend):
             udp.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _NETWORK_CONTROL)
             udp.bind(("", addresses.UDP_PORT))  # all that comes in by this link
 
-    async def _open_taps(self, nodes: Nodes, stack: AsyncExitStack) -> None:
+    async def _open_taps(self, nodes: Nodes, stack: AsyncExitStack, take: str) -> tap.Taps:
         topology = self.plan.topology
         sockets = await nodes.open_sockets(
             range(len(topology.nodes)), socket.AF_PACKET, socket.SOCK_RAW, tap.PROTOCOL
         )
-        self._taps = taps = tap.Taps(sockets, len(topology.links))
+        taps = tap.Taps(sockets, len(topology.links), take)
         stack.callback(taps.close)
         self._record = self.observer.frame
         for each in sockets:
             self._selector.register(each, selectors.EVENT_READ, partial(self._read_tap, taps, each))
+        return taps
 
     def _read_tap(self, taps: tap.Taps, source: socket.socket, _events: int = 0) -> None:
-        self._unsorted += taps.read(source)
+        frames = taps.read(source)
+        self._unsorted += frames
+        if taps is self._ip_taps:
+            self._ip_frames += len(frames)
+            self._captured -= len(frames)  # which counts the protocol's datagrams
 
     async def _collect_capture(self) -> None:
-        if self._taps:
-            for each in self._taps.sockets:
-                self._read_tap(self._taps, each)
-            self._missed = self._taps.missed()
+        for taps in filter(None, (self._taps, self._ip_taps)):
+            for each in taps.sockets:
+                self._read_tap(taps, each)
+        self._missed = self._taps.missed() if self._taps else 0
+        self._ip_missed = self._ip_taps.missed() if self._ip_taps else 0
         await trio.lowlevel.checkpoint()
+
+    async def statistics(self) -> Statistics:
+        totals = await super().statistics()
+        if self.plan.capture_ip:
+            totals.ip_frames = {"captured": self._ip_frames, "missed": self._ip_missed}
+        return totals
 
     def _cable(self, link: int, end: int) -> control.Cable:
         return control.Cable(
@@ -184,6 +208,20 @@ class MininetBackend(ProcessBackend):
     async def read_classes(self, node: int | None) -> list[tuple[int, int, ClassService]]:
         classes, _ = await self._supervisor.call(orders.ReadClasses(node))
         return msgspec.convert(classes, list[tuple[int, int, ClassService]])
+
+    async def read_queues(self) -> tuple[dict[LinkQueue, Counts], int]:
+        if self._meters is None:
+            assert self.nodes
+            nodes = range(len(self.plan.topology.nodes))
+            claim_descriptors(len(nodes))
+            sockets = await self.nodes.open_sockets(nodes, socket.AF_NETLINK, socket.SOCK_RAW)
+            self._meters = Meters(sockets, self._built.kernels)
+        # A request may wait for the kernel's lock, which switches hold while they change routes.
+        return await trio.to_thread.run_sync(self._meters.read)
+
+    def _close_meters(self) -> None:
+        if self._meters:
+            self._meters.close()
 
     async def kill(self, node: int) -> None:
         await super().kill(node)

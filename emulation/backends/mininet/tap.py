@@ -31,9 +31,9 @@ _FILTER = (
     (0xB1, 0, 0, 14),  # past the IP header
     (0x40, 0, 0, 14),  # both UDP ports
     (0x15, 0, 1, UDP_PORT << 16 | UDP_PORT),
-    (0x06, 0, 0, _FRAME_BYTES),
-    (0x06, 0, 0, 0),
 )
+# How many bytes it then takes of the protocol's frames, and of others.
+_TAKEN = {"protocol": (_FRAME_BYTES, 0), "ip": (0, _FRAME_BYTES), "all": (_FRAME_BYTES,) * 2}
 
 
 def _clock_offset() -> int:
@@ -41,22 +41,22 @@ def _clock_offset() -> int:
 
 
 class Taps:
-    """Packet sockets in nodes. With `everything` they take all IP traffic too."""
+    """Packet sockets in nodes. They take the `protocol`'s frames, other `ip` traffic, or `all`."""
 
     def __init__(
-        self, sockets: Sequence[socket.socket], links: int, *, everything: bool = False
+        self, sockets: Sequence[socket.socket], links: int, take: str = "protocol"
     ) -> None:
         self.sockets = sockets
         self._links = {end_mac(link, end): link for link in range(links) for end in (0, 1)}
         self._offset = _clock_offset()
         self._missed = 0
         self._frame = memoryview(bytearray(_FRAME_BYTES))
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in _FILTER))
-        program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
+        steps = [*_FILTER, *((0x06, 0, 0, size) for size in _TAKEN[take])]
+        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in steps))
+        program = struct.pack("HP", len(steps), ctypes.addressof(code))
         for tap in sockets:
             tap.setblocking(False)
-            if not everything:
-                tap.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
+            tap.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
             tap.setsockopt(socket.SOL_SOCKET, _TIMESTAMP, 1)
             try:
                 tap.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER_FORCE, _BUFFER_BYTES)

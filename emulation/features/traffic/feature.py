@@ -2,7 +2,12 @@
 
 from qosnet.emulation.core.feature import Feature
 from qosnet.emulation.features.traffic.flows import Flows, Traffic
+from qosnet.emulation.features.traffic.sampler import Sampler, show_traffic
 from qosnet.emulation.features.traffic.section import DataPlaneSection, DataPlaneSummary
 
-DATA_PLANE = Feature(sections={"dataplane": DataPlaneSection}, trackers=(DataPlaneSummary,))
+DATA_PLANE = Feature(
+    sections={"dataplane": DataPlaneSection},
+    trackers=(DataPlaneSummary, Sampler),
+    views={"traffic": show_traffic},
+)
 TRAFFIC = Feature(events={"traffic": Traffic}, trackers=(Flows,))

@@ -17,7 +17,7 @@ from qosnet.node.kernel.queues import FRAME, TIMER_SLACK
 from qosnet.protocols.core.config import SECOND
 from qosnet.topologies.model import Topology, link_ends
 from qosnet.topologies.text.documents import Value
-from qosnet.topologies.text.units import human_fraction, human_rate, human_time
+from qosnet.topologies.text.units import human_fraction, human_rate, human_time, parse_time
 
 _CHOICES = {"delay": ("auto", "netem", "relay", "off"), "error_terms": ("given", "shaper")}
 # Bit/s of full-size frames crossing shaped links, summed over the links.
@@ -25,6 +25,7 @@ _CHOICES = {"delay": ("auto", "netem", "relay", "off"), "error_terms": ("given",
 _CARRIED_BY_A_CORE = 2_000_000_000
 _CARRIED_BY_THE_RELAY = 500_000_000
 _MOST_LATE = 0.01
+_SHORTEST_SAMPLE = SECOND // 100
 _DELAYS = {
     "netem": "delayed by netem",
     "relay": "delayed by the frame relay",
@@ -67,6 +68,15 @@ def scale_warning(topology: Topology, limit: int) -> str | None:
     )
 
 
+def _sample_period(value: Value) -> int | None:
+    words = {"auto": None, "off": 0, "false": 0}
+    if (word := value.text().lower()) in words:
+        return words[word]
+    if (period := value.parse(parse_time)) < _SHORTEST_SAMPLE:
+        raise value.error(f"must be at least {human_time(_SHORTEST_SAMPLE)}, or auto or off")
+    return period
+
+
 class DataPlaneSection(Section, frozen=True):
     defaults = {key: getattr(DataPlaneSettings(), key) for key in _CHOICES}  # noqa: RUF012
 
@@ -74,14 +84,18 @@ class DataPlaneSection(Section, frozen=True):
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
-        fields = value.fields(*_CHOICES, *SHARING_KEYS)
+        fields = value.fields(*_CHOICES, *SHARING_KEYS, "sample_period")
         chosen = {key: fields[key].choice(_CHOICES[key]) for key in _CHOICES if key in fields}
-        return cls(DataPlaneSettings(**chosen, sharing=Sharing(**read_sharing(fields))))
+        period = _sample_period(fields["sample_period"]) if "sample_period" in fields else None
+        sharing = Sharing(**read_sharing(fields))
+        return cls(DataPlaneSettings(**chosen, sharing=sharing, sample_period=period))
 
     def check(self, backend: type[Backend]) -> None:
         for key, setting in asdict(self.settings.sharing).items():
             if setting is not None:
                 need_ip(f"`dataplane.{key}`", backend)
+        if self.settings.sample_period:
+            need_ip("`dataplane.sample_period`", backend)
 
     def adjust(self, topology: Topology) -> Topology:
         return with_shaper_terms(topology) if self.settings.error_terms == "shaper" else topology

@@ -61,6 +61,10 @@ class Reservations:
     def measure_until(self, stop: int) -> None:
         self._window = (self._window[0], min(stop, self._window[1]))
 
+    def measured(self, start: int, stop: int) -> float:
+        """How much of that time lies in the window."""
+        return max(0, min(stop, self._window[1]) - max(start, self._window[0]))
+
     def mean(self, usage: Usage) -> float:
         """Over the window, once it has ended."""
         start, stop = self._window
