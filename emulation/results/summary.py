@@ -116,6 +116,7 @@ def _messages(statistics: Statistics) -> dict[str, Any]:
         "kernel_drops": statistics.kernel_drops,
         "malformed": statistics.malformed,
         "unknown": statistics.unknown,
+        **({"ip_frames": statistics.ip_frames} if statistics.ip_frames else {}),
         "by_type": dict(sorted(statistics.by_type.items())),
     }
 
