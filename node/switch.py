@@ -1,13 +1,14 @@
 """The switch: it hosts a list of protocols. It opens no socket and reads no clock."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, TypeVar
 
 from qosnet.node.output import Output, Status
 from qosnet.node.plugins import Algorithms
 from qosnet.node.stack import protocol_stack
 from qosnet.protocols import registry
-from qosnet.protocols.core.commands import ChangePort, Occupy, ReleaseAll
+from qosnet.protocols.core.commands import ChangePort, Occupy, Pause, ReleaseAll, Resume
 from qosnet.protocols.core.config import SwitchConfig
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.events import Busy, Reserved
@@ -52,11 +53,14 @@ class Switch:
             Occupy: lambda order: ledger.occupy(order.port, order.rate, order.silent),
             ChangePort: self._change_port,
             ReleaseAll: self._release_all,
+            Pause: self._pause,
+            Resume: self._resume,
             **{kind: each.command for each in protocols for kind in each.commands},
         }
         # Each poll asks these, so those that are never busy are left out.
         self._routing = [each for each in protocols if type(each).busy is not Protocol.busy]
         self._busy = False
+        self._waiting: list[Callable[[int], None]] | None = None  # the inputs, while it is paused
         self._tables = context.forwarding.tables
 
     def start(self, now: int, down: Iterable[int] = ()) -> None:
@@ -71,14 +75,18 @@ class Switch:
 
     def receive(self, now: int, port: int, data: bytes) -> None:
         self._context.now = now
-        if port in self._context.access_ports:
+        if self._waiting is not None:
+            self._waiting.append(partial(self.receive, port=port, data=data))
+        elif port in self._context.access_ports:
             self._neighbours.malformed += 1
         else:
             self._neighbours.receive(port, data)
 
     def carrier(self, now: int, port: int, up: bool) -> None:
         self._context.now = now
-        if port in self._context.access_ports:
+        if self._waiting is not None:
+            self._waiting.append(partial(self.carrier, port=port, up=up))
+        elif port in self._context.access_ports:
             self.protocol(Hosts).carrier(port, up)
         else:
             self._neighbours.carrier(port, up)
@@ -88,7 +96,10 @@ class Switch:
         if obey is None:
             raise ValueError(f"no protocol of this switch takes a {type(command).__name__} command")
         self._context.now = now
-        obey(command)
+        if self._waiting is None or isinstance(command, Pause | Resume):
+            obey(command)
+        else:
+            self._waiting.append(partial(self.command, command=command))
 
     def protocol(self, kind: type[_Hosted]) -> _Hosted:
         return next(each for each in self._protocols if isinstance(each, kind))
@@ -100,7 +111,9 @@ class Switch:
     def poll(self, now: int) -> Output:
         context = self._context
         context.now = now
-        context.timers.run(now)
+        is_running = self._waiting is None
+        if is_running:
+            context.timers.run(now)
         datagrams, types = self._neighbours.flush()
         if self._is_busy() != self._busy:
             self._busy = not self._busy
@@ -108,7 +121,8 @@ class Switch:
         events, context.events = context.events, []
         before, self._tables = self._tables, context.forwarding.tables
         changed = None if self._tables is before else self._tables
-        return Output(events, datagrams, types, changed, context.timers.deadline())
+        deadline = context.timers.deadline() if is_running else None
+        return Output(events, datagrams, types, changed, deadline)
 
     def describe(self, now: int, topic: str) -> Any:
         """`calls/ID` asks about one call, at a cost that does not grow with the others."""
@@ -148,11 +162,21 @@ class Switch:
         for protocol in self._protocols:
             protocol.release_all()
 
+    def _pause(self, _: Pause) -> None:
+        self._waiting = self._waiting or []
+
+    def _resume(self, _: Resume) -> None:
+        waiting, self._waiting = self._waiting, None
+        self._context.activity += 1
+        self._neighbours.resume()
+        for take in waiting or ():
+            take(self._context.now)
+
     def _is_busy(self) -> bool:
         for protocol in self._routing:
             if protocol.busy:
                 return True
-        return bool(self._neighbours.with_news)
+        return bool(self._neighbours.with_news) or self._waiting is not None
 
     def _status(self) -> Status:
         up = self._neighbours.up
@@ -160,7 +184,9 @@ class Switch:
             adjacent={port: far.node for port, far in up.items()}
             | {port: host.node for port, host in self._context.hosts.items()},
             busy=self._is_busy(),
-            busy_with=tuple(protocol.name for protocol in self._routing if protocol.busy),
+            busy_with=tuple(protocol.name for protocol in self._routing if protocol.busy)
+            if self._waiting is None
+            else ("a pause",),
             activity=self._context.activity,
             signalling=any(neighbour.channel.awaited for neighbour in up.values())
             or any(protocol.signalling for protocol in self._protocols),

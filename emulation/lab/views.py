@@ -9,6 +9,7 @@ from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import Run, View
 from qosnet.emulation.core.hostnames import host_names, interface_names
 from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.faults.pauses import Pauses
 from qosnet.emulation.features.faults.state import Faults
 from qosnet.node.link_model import either
 from qosnet.protocols.core.config import SECOND
@@ -100,7 +101,9 @@ class Views:
                 "address": self._run.backend.address(node),
                 "host": hosts[node],
                 "group": ".".join(self._topology.nodes[node].group),
-                "state": "up"
+                "state": "paused"
+                if node in self._run.tracker(Pauses).until
+                else "up"
                 if node in statuses
                 else "silent"
                 if self._run.alive(node)

@@ -25,3 +25,11 @@ class ChangePort(Command):
 
 class ReleaseAll(Command):
     """Ends, by ordinary signalling, all that this switch is the source of."""
+
+
+class Pause(Command):
+    """Run no timer, and leave every input waiting, until `Resume`."""
+
+
+class Resume(Command):
+    pass

@@ -84,6 +84,10 @@ class Neighbours:
         phase = Random(f"hello {context.settings.seed} {context.node}").uniform(0.5, 1)
         self._schedule_tick(int(self._intervals.hello * phase))
 
+    def resume(self) -> None:
+        """After a pause, which says nothing of how late the neighbours run."""
+        self._schedule_tick(max(0, self._tick_due - self._context.now))
+
     @property
     def all_up(self) -> bool:
         return len(self.up) == sum(state.carrier for state in self._ports.values())

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.feature import Action, Run
 from qosnet.emulation.core.parsing import ParseContext
-from qosnet.emulation.features.faults.actions import Target
 from qosnet.emulation.features.faults.state import Faults
+from qosnet.emulation.features.faults.targets import Target
 from qosnet.topologies.model import LINK_ATTRIBUTES, Link, joined
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted
@@ -42,7 +42,7 @@ class Change(Action, frozen=True):
     def applied(self, link: Link) -> Link:
         there, back = (
             end
-            if self.oneway and end.a != self.target.first
+            if self.oneway and end.a not in self.target.senders
             else replace(end, **dict(self.figures))
             for end in link.ends()
         )

@@ -1,6 +1,9 @@
 """What has been done to the network, and doing it. What could not be done is not recorded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
+from itertools import count
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,10 +20,12 @@ from qosnet.emulation.core.events import (
 )
 from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.core.liveness import loses_all
+from qosnet.emulation.features.faults.causes import Cause, Causes
+from qosnet.emulation.features.faults.targets import Target
 from qosnet.node.link_model import Impairment
 from qosnet.protocols.core.commands import ChangePort, Occupy
 from qosnet.topologies.kinds import noun_of
-from qosnet.topologies.model import Link
+from qosnet.topologies.model import Link, Topology
 from qosnet.topologies.text.queue_size import format_queue
 
 
@@ -30,6 +35,15 @@ class Faults(Tracker):
         self._backend, self._journal, self._topology = run.backend, run.journal, run.topology
         self.failed_nodes: dict[int, bool] = {}  # -> silently
         self.failed_links: dict[int, LinkCondition] = {}
+        self.link_causes: Causes[LinkCondition] = Causes()
+        self._node_causes: Causes[bool] = Causes()
+        self.serials = count(1)  # for the causes that have a set end
+        self._turn: AbstractAsyncContextManager[Any] = nullcontext()
+        if not run.backend.virtual_time:
+            import trio  # slow to import
+
+            # In a lab, a timed repair may come due in the middle of what the user asked for.
+            self._turn = trio.StrictFIFOLock()
         self._impairments: dict[int, Impairment] = {}
         self._background: dict[int, dict[int, Occupy]] = {}
         self._expect(n for n, link in enumerate(run.topology.links) if loses_all(link))
@@ -49,55 +63,78 @@ class Faults(Tracker):
         a, b = (replace(impairment, blocked=end.blocked) for end in failure.ends)
         return LinkCondition(carrier, (a, b))
 
-    async def fail_links(
-        self, links: list[int], silent: bool, oneway: bool, first: int | None
-    ) -> None:
-        """A one-way failure drops what `first` sends, or else what each link's first end does."""
-        self._backend.check_ready()
-        self.run.disturb("fail", self._link_label(links))
-        for link in links:
+    async def fail(self, target: Target, cause: Cause, silent: bool, oneway: bool) -> None:
+        """A one-way failure drops what the target's senders send, or else each first end."""
+        async with self._turn:
+            self._backend.check_ready()
+            self.run.disturb("fail", self._label(target))
+            if target.is_node:
+                await self._fail_nodes(target.ids, cause, silent)
+            else:
+                await self._fail_links(target, cause, silent, oneway)
+
+    async def restore(self, target: Target, cause: Cause | None) -> None:
+        """Ends that cause, or all. What another cause holds down stays down."""
+        async with self._turn:
+            self._backend.check_ready()
+            causes = self._node_causes if target.is_node else self.link_causes
+            if (
+                cause
+                and cause.serial
+                and all(cause not in causes.of.get(n, ()) for n in target.ids)
+            ):
+                return  # it was cut short
+            self.run.disturb("restore", self._label(target))
+            for element in target.ids:
+                causes.end(element, cause)
+            await (self._restore_nodes if target.is_node else self._restore_links)(target.ids)
+
+    async def _fail_links(self, target: Target, cause: Cause, silent: bool, oneway: bool) -> None:
+        events, now = [], self._backend.now()
+        for link in target.ids:
             ends = self._topology.links[link]
-            before = self.failed_links.get(link, LinkCondition())
-            from_b = first == ends.b
-            blocked = (not from_b, from_b) if oneway else (silent, silent)
-            a, b = (Impairment(before.ends[end].blocked or blocked[end]) for end in (0, 1))
-            self.failed_links[link] = LinkCondition(before.carrier and silent, (a, b))
-        now = self._backend.now()
-        await self._apply(links)
-        for link in links:
-            self._journal.record(LinkFailed(now, link, self._ends(link, first), silent, oneway))
+            from_b = ends.b in target.senders
+            a, b = map(Impairment, (not from_b, from_b) if oneway else (silent, silent))
+            self.link_causes.add(link, cause, LinkCondition(silent, (a, b)))
+            self.failed_links[link] = _worst(self.link_causes.manners(link))
+            named = self._ends(link, ends.b if from_b else ends.a)
+            events.append(LinkFailed(now, link, named, silent, oneway))
+        await self._apply(target.ids)
+        self._journal.events(events)
 
-    async def restore_links(self, links: list[int]) -> None:
-        self._backend.check_ready()
-        self.run.disturb("restore", self._link_label(links))
+    async def _restore_links(self, links: Sequence[int]) -> None:
         links = [link for link in links if self.failed_links.pop(link, None) is not None]
+        for link in links:
+            if manners := self.link_causes.manners(link):
+                self.failed_links[link] = _worst(manners)
         now = self._backend.now()
         await self._apply(links)
         for link in links:
-            self._journal.record(LinkRestored(now, link, self._ends(link)))
+            if link not in self.failed_links:
+                self._journal.record(LinkRestored(now, link, self._ends(link)))
 
-    async def fail_nodes(self, nodes: list[int], silent: bool) -> None:
-        self._backend.check_ready()
-        self.run.disturb("fail", self._node_label(nodes))
+    async def _fail_nodes(self, nodes: Sequence[int], cause: Cause, silent: bool) -> None:
         for node in nodes:
             was_alive = node not in self.failed_nodes
-            self.failed_nodes[node] = silent and self.failed_nodes.get(node, True)
+            self._node_causes.add(node, cause, silent)
+            self.failed_nodes[node] = all(self._node_causes.manners(node))
             if was_alive:
                 self.run.expect_node(node, False)
                 await self._backend.kill(node)
                 self._journal.record(NodeFailed(self._backend.now(), node, silent))
         await self._apply(self._links_at(nodes))
 
-    async def restore_nodes(self, nodes: list[int]) -> None:
-        self._backend.check_ready()
-        self.run.disturb("restore", self._node_label(nodes))
+    async def _restore_nodes(self, nodes: Sequence[int]) -> None:
         for node in nodes:
             if node not in self.failed_nodes:
                 continue
+            links, manners = self._links_at([node]), self._node_causes.manners(node)
             # Its carrier comes back first, but it takes no command until it runs.
-            self.failed_nodes[node] = True
+            self.failed_nodes[node] = all(manners)
+            if manners:
+                await self._apply(links)
+                continue
             self._journal.record(NodeRestored(self._backend.now(), node))
-            links = self._links_at([node])
             await self._backend.set_links({link: self.condition(link) for link in links})
             await self._backend.revive(node)
             del self.failed_nodes[node]
@@ -154,7 +191,7 @@ class Faults(Tracker):
         self._journal.record(Occupied(now, link, self._ends(link, node), rate, silent))
         self.run.command(node, command)
 
-    async def _apply(self, links: list[int]) -> None:
+    async def _apply(self, links: Sequence[int]) -> None:
         self._expect(links)
         if links:
             await self._backend.set_links({link: self.condition(link) for link in links})
@@ -163,7 +200,7 @@ class Faults(Tracker):
         for link in links:
             self.run.expect_link(link, self.is_live(link))
 
-    def _links_at(self, nodes: list[int]) -> list[int]:
+    def _links_at(self, nodes: Sequence[int]) -> list[int]:
         switches = self._backend.plan.switches
         return sorted({port.port for node in nodes for port in switches[node].ports})
 
@@ -174,13 +211,26 @@ class Faults(Tracker):
     def _names(self, link: int) -> list[str]:
         return [self._topology.nodes[node].name for node in self._ends(link)]
 
-    def _link_label(self, links: list[int]) -> str:
+    def _link_label(self, links: Sequence[int]) -> str:
         if len({frozenset(self._names(link)) for link in links}) == 1:
             return "link " + "–".join(self._names(links[0]))
         return f"{len(links)} links"
 
-    def _node_label(self, nodes: list[int]) -> str:
-        named = [self._topology.nodes[node] for node in nodes]
-        if len(named) == 1:
-            return f"{noun_of(named[0].kind)} {named[0].name}"
-        return f"{len(named)} {'switches' if all(node.is_switch for node in named) else 'nodes'}"
+    def _label(self, target: Target) -> str:
+        if target.is_node:
+            return node_label(self._topology, target.ids)
+        if target.kind == "partition":
+            return f"partition across {self._link_label(target.ids)}"
+        return target.subject or self._link_label(target.ids)
+
+
+def node_label(topology: Topology, nodes: Sequence[int]) -> str:
+    named = [topology.nodes[node] for node in nodes]
+    if len(named) == 1:
+        return f"{noun_of(named[0].kind)} {named[0].name}"
+    return f"{len(named)} {'switches' if all(node.is_switch for node in named) else 'nodes'}"
+
+
+def _worst(failures: list[LinkCondition]) -> LinkCondition:
+    a, b = (Impairment(any(each.ends[end].blocked for each in failures)) for end in (0, 1))
+    return LinkCondition(all(each.carrier for each in failures), (a, b))
