@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from qosnet.protocols.bursts.protocol import Bursts
 from qosnet.protocols.calls.protocol import CallControl
-from qosnet.protocols.core.commands import ChangePort, Occupy, ReleaseAll
+from qosnet.protocols.core.commands import ChangePort, Occupy, Pause, ReleaseAll, Resume
 from qosnet.protocols.core.events import (
     Busy,
     Freed,
@@ -36,7 +36,9 @@ def _sorted(*groups: Iterable[type[_Record]]) -> tuple[type[_Record], ...]:
 
 # Each begins with those of the switch itself and its link layer.
 MESSAGES = _sorted((Hello, Fragment), *(protocol.messages for protocol in BUILT_IN))
-COMMANDS = _sorted((ChangePort, Occupy, ReleaseAll), *(protocol.commands for protocol in BUILT_IN))
+COMMANDS = _sorted(
+    (ChangePort, Occupy, Pause, ReleaseAll, Resume), *(protocol.commands for protocol in BUILT_IN)
+)
 EVENTS = _sorted(
     (Adjacency, Busy, Freed, Grown, Logged, Reserved, Resized, TablesChanged, TablesInUse, Trimmed),
     *(protocol.events for protocol in BUILT_IN),

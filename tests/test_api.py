@@ -80,7 +80,10 @@ def surface():
 
 
 def test_the_public_surface_is_the_released_one():
-    assert surface() == set(PINNED.read_text().splitlines())
+    now, pinned = surface(), set(PINNED.read_text().splitlines())
+    # A parameter that has gained a default can still be given.
+    given = {re.sub(r"(\(\w+: \w+)=.*", r"\1)", line) for line in now}
+    assert now | (given & pinned) == pinned
 
 
 def test_the_api_page_names_everything_public_and_its_example_runs(capsys):

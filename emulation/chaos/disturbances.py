@@ -23,7 +23,7 @@ class Disturbances:
 
     def add_one(self) -> None:
         kinds = (self._impair, self._cut, self._flap, self._crash, self._split, self._occupy)
-        kind = self._rng.choice((*kinds, self._virtual_path, self._change))
+        kind = self._rng.choice((*kinds, self._virtual_path, self._change, self._pause, self._risk))
         kind(self._rng.randrange(DURATION_MS))
 
     def add_hang_ups(self, pause_ms: int, hosts: dict[str, str]) -> None:
@@ -97,9 +97,17 @@ class Disturbances:
         self._outage(at, self._outage_length(), self._link(), manner)
 
     def _flap(self, at: int) -> None:
-        link, period = self._link(), self._rng.choice([1, 5, 40])
-        for flap in range(self._rng.randint(2, 6)):
-            self._outage(at + 2 * flap * period, period, link, {})
+        down, up = (f"{self._rng.choice([1, 5, 40])}ms" for _ in range(2))
+        timing = {"down": down, "up": up, "times": self._rng.randint(2, 6)}
+        self._events.append((at, {"flap": self._link() | timing}))
+
+    def _pause(self, at: int) -> None:
+        node, length = self._rng.choice(self._topology.nodes), self._outage_length() or 1
+        self._events.append((at, {"pause": {"node": node.name, "for": f"{length}ms"}}))
+
+    def _risk(self, at: int) -> None:
+        risk = {"risk": self._rng.choice(list(self._topology.risks()))}
+        self._outage(at, self._outage_length(), risk, self._rng.choice([{}, {"silent": True}]))
 
     def _crash(self, at: int) -> None:
         # The lowest id leads every group that it is in, and is the root of up/down.
@@ -108,11 +116,10 @@ class Disturbances:
         self._outage(at, self._outage_length(), {"node": node.name}, manner)
 
     def _split(self, at: int) -> None:
-        side = [self._rng.random() < 0.5 for _ in self._topology.nodes]
-        length, manner = self._outage_length(), self._rng.choice([{}, {"silent": True}])
-        for number, link in enumerate(self._topology.links):
-            if side[link.a] != side[link.b]:
-                self._outage(at, length, self._link(number), manner)
+        rng, nodes = self._rng, self._topology.nodes
+        side = [node.name for node in rng.sample(nodes, rng.randrange(1, len(nodes)))]
+        manner = rng.choice([{}, {"silent": True}])
+        self._outage(at, self._outage_length(), {"partition": side}, manner)
 
     def _occupy(self, at: int) -> None:
         terms = {"rate": "8Mbps", "silent": self._rng.random() < 0.7}
@@ -143,7 +150,11 @@ class Disturbances:
             self._events.append((start, {"burst": {"virtual_path": name, **terms}}))
 
     def _outage(self, at: int, length: int, target: Document, manner: Document) -> None:
-        self._events += [(at, {"fail": target | manner}), (at + length, {"restore": dict(target)})]
+        if length and self._rng.random() < 0.5:
+            self._events.append((at, {"fail": target | manner | {"for": f"{length}ms"}}))
+        else:
+            self._events.append((at, {"fail": target | manner}))
+            self._events.append((at + length, {"restore": dict(target)}))
 
     def _outage_length(self) -> int:
         return self._rng.choice([0, 3, 60, 500, 1200, DURATION_MS + 1])
@@ -152,10 +163,9 @@ class Disturbances:
         topology = self._topology
         return topology.nodes[self._rng.choice(topology.neighbors()[topology.node_id(name)])].name
 
-    def _link(self, number: int | None = None) -> Document:
+    def _link(self) -> Document:
         topology = self._topology
-        if number is None:
-            number = self._rng.randrange(len(topology.links))
+        number = self._rng.randrange(len(topology.links))
         link = topology.links[number]
         ends = [topology.nodes[end].name for end in self._rng.sample([link.a, link.b], 2)]
         return {"link": ends, "index": topology.links_between(link.a, link.b).index(number)}

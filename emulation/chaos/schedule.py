@@ -41,7 +41,7 @@ def shape_of(seed: int) -> str:
 def schedule(seed: int) -> Document:
     rng = Random(f"chaos {seed}")
     shape = shape_of(seed)
-    topology, timers = _network(shape, rng), _timers(rng)
+    topology, timers = _with_risks(_network(shape, rng), rng), _timers(rng)
     if timers["refresh"] == "250ms":
         first, *others = topology.links
         topology = replace(topology, links=(replace(first, delay_ns=_LONG_LINK), *others))
@@ -61,6 +61,10 @@ def schedule(seed: int) -> Document:
     if storm := rng.choices([0, 200, 2500], [80, 17, 3])[0]:
         loads.append(disturbances.add_storm(storm))
     loads += _application_loads(rng)
+    if rng.random() < 0.2:
+        of = rng.choice(["links", "nodes", "risks"])
+        failures = {"of": of, "mtbf": "20s", "mttr": "300ms"}
+        loads.append({"failures": failures, "stop": f"{DURATION_MS - 1}ms"})
     disturbances.add_modifications(hosts)
     if topology.prohibited_turns:  # which could otherwise cut a pair off for good
         disturbances.repair_all()
@@ -113,6 +117,14 @@ def _network(shape: str, rng: Random) -> Topology:
     return replace(topology, nodes=tuple(scattered))
 
 
+def _with_risks(topology: Topology, rng: Random) -> Topology:
+    links = list(topology.links)
+    for risk in ("duct", "bridge"):
+        for number in rng.sample(range(len(links)), 2):
+            links[number] = replace(links[number], risks=(*links[number].risks, risk))
+    return replace(topology, links=tuple(links))
+
+
 def _with_hosts(topology: Topology, rng: Random) -> Topology:
     """One on each switch. The loads then run between them."""
     count = len(topology.nodes)
@@ -145,6 +157,7 @@ def _protocols(shape: str, rng: Random) -> Document:
         "max_crankbacks": rng.choice([0, 2, 32, 32]),
         "bypass": rng.choice(["eager", "lazy", "off"]),
         "deflections": rng.randint(1, 3),
+        "alternates": shape in ("flat", "turns") and rng.random() < 0.4,
     }
     if shape == "turns":
         chosen["turns"] = rng.choice(["prohibition", "updown", "tree", "none"])

@@ -9,7 +9,7 @@ from typing import Annotated, BinaryIO
 
 import typer
 
-from qosnet.emulation.cli.live import NameOption
+from qosnet.emulation.cli.asking import NameOption
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
 from qosnet.emulation.lab import client

@@ -9,7 +9,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from qosnet.emulation.cli.live import NameOption, in_flags, port_of
+from qosnet.emulation.cli.asking import NameOption, in_flags
+from qosnet.emulation.cli.live import port_of
 from qosnet.emulation.features.programs.tools import need_program
 from qosnet.emulation.lab import client, registry
 from qosnet.topologies.text.errors import InputError

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from qosnet.emulation.cli.live import NameOption
+from qosnet.emulation.cli.asking import NameOption
 from qosnet.emulation.cli.options import (
     CapacityOption,
     DelayOption,

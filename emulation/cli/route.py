@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import typer
+from msgspec.structs import asdict
 
 from qosnet.emulation.cli.options import (
     CapacityOption,
@@ -14,6 +15,7 @@ from qosnet.emulation.cli.options import (
     load_topology,
 )
 from qosnet.emulation.cli.output import console, print_json, print_notes, print_table
+from qosnet.emulation.planning.alternates import Coverage, alternate_coverage
 from qosnet.emulation.planning.bound import saturate_bound
 from qosnet.emulation.planning.routes import RoutePlan, graph_of, plan_routes
 from qosnet.protocols.routing.balanced import affordable
@@ -43,6 +45,9 @@ def route(
     bound: Annotated[
         bool, typer.Option("--bound", help="Add the LP upper bound, and the ratio to it.")
     ] = False,
+    alternates: Annotated[
+        bool, typer.Option("--alternates", help="Add the coverage of loop-free alternates.")
+    ] = False,
     nodes: Annotated[
         list[str] | None,
         typer.Option("--node", metavar="NAME", help="List only this node's routes. Repeatable."),
@@ -62,8 +67,12 @@ def route(
     limit = saturate_bound(topology, turns=turns) if bound else None
     reached = plan.saturate_bandwidth_bps
     ratio = reached / limit if reached and limit else None
+    covered = alternate_coverage(topology, algorithm, turns) if alternates else None
     if as_json:
         result = _as_json(plan, shown, paths)
+        if covered:
+            tables = {name: covered.tables[name] for name in shown if name in covered.tables}
+            result["alternates"] = asdict(covered) | {"tables": tables}
         print_json(result | {"bound_bps": limit, "bound_ratio": ratio} if bound else result)
         return
     if paths or nodes or len(names) <= _MOST_TABLES_SHOWN:
@@ -76,7 +85,14 @@ def route(
         rows.append(
             ("upper bound", f"{human_rate(limit)}; the tables reach {human_fraction(ratio)}")
         )
+    if covered:
+        rows.append(("alternates", _coverage(covered)))
     print_table(("", ""), rows)
+
+
+def _coverage(covered: Coverage) -> str:
+    share = "" if covered.coverage is None else f" ({human_fraction(covered.coverage)})"
+    return f"{covered.protected:,} of {covered.routes:,} routes have one{share}"
 
 
 def _notes(topology: Topology, algorithm: str, turns: str) -> list[str]:

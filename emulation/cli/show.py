@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from qosnet.emulation.cli.live import NameOption
+from qosnet.emulation.cli.asking import NameOption
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes, print_table
 from qosnet.emulation.lab import client, registry
 from qosnet.topologies.text.encoding import printable
-from qosnet.topologies.text.units import human_fraction, human_rate, human_time
+from qosnet.topologies.text.units import human_fraction, human_rate, human_size, human_time
 
 Row = dict[str, Any]
 # A heading, and the key of its cell or what makes the cell from a row.
@@ -21,6 +21,7 @@ _FAULTS = {"cut": "cut", "silent": "silent", "oneway": "one way", "node": "switc
 _NUMBERS = {
     *("pid", "neighbors", "link", "capacity", "delay", "last heard", "sequence", "age", "rate"),
     *("attempt", "level", "available", "available there", "switches"),
+    *("conformed", "exceeded", "priority", "at most", "share of its priority"),
 }
 
 
@@ -33,7 +34,9 @@ def _time(key: str) -> Callable[[Row], object]:
 
 
 def _ports(row: dict[str, Any]) -> object:
-    return f"{row['source_port']} → {row['port']}" if row.get("source_port") else row["port"]
+    return (
+        f"{row['source_port']} → {row['port'] or 'any'}" if row.get("source_port") else row["port"]
+    )
 
 
 def _there_and_back(row: dict[str, Any]) -> str:
@@ -78,7 +81,11 @@ def _impairments(row: Row) -> str:
 
 
 def _next_hop(key: str) -> Callable[[Row], object]:
-    return lambda row: f"{row[key]} (link {row[f'{key}_link']})" if row[key] else "none"
+    def cell(row: Row) -> str:
+        spare = f", else {name}" if (name := row.get(f"{key}_alternate")) else ""
+        return f"{row[key]} (link {row[f'{key}_link']}){spare}" if row[key] else "none"
+
+    return cell
 
 
 def _residuals(row: Row) -> str:
@@ -149,6 +156,28 @@ _TABLES: dict[str, Columns] = {
         "port": _ports,
         "path": _there_and_back,
     },
+    "marks": {
+        "mark": "id",
+        "node": "node",
+        "from": "source",
+        "to": "destination",
+        "port": _ports,
+        "class": "class",
+        "rate": _rate("rate_bps"),
+        "burst": lambda row: row["burst_bytes"] and human_size(row["burst_bytes"]),
+        "excess": "excess",
+        "conformed": "conforming_packets",
+        "exceeded": "excess_packets",
+    },
+    "classes": {
+        "node": "node",
+        "link": "link",
+        "neighbor": "neighbor",
+        "class": "class",
+        "priority": "priority",
+        "at most": _rate("ceiling_bps"),
+        "share of its priority": lambda row: human_fraction(row["share"]),
+    },
     "hierarchy": {
         "group": lambda row: row["group"] or "(all)",
         "level": "level",
@@ -199,8 +228,8 @@ def show(
         str,
         typer.Argument(
             metavar="TOPIC",
-            help="nodes, links, neighbors, routes, database, calls, bypass, hierarchy, labs, "
-            "or the name of a protocol of your own.",
+            help="nodes, links, neighbors, routes, database, calls, marks, classes, bypass, "
+            "hierarchy, labs, or the name of a protocol of your own.",
         ),
     ],
     node: Annotated[

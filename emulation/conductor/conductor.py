@@ -205,6 +205,11 @@ class Conductor(Run):
                 wake = min(agenda.next_time, until, self._next_tick - self.zero)
                 await backend.wait(self.zero + int(wake))
 
+    @property
+    def next_due(self) -> float:
+        """The scenario time of the next event to be played."""
+        return self._agenda.next_time
+
     async def play(self, action: Action) -> None:
         await action.play(self, self.now())
 

@@ -34,6 +34,14 @@ class NodeRestored(Event):
     pass
 
 
+class NodePaused(Event):
+    """The switch keeps its memory and its links, and does nothing."""
+
+
+class NodeResumed(Event):
+    pass
+
+
 class RunEvent(Event, kw_only=True):
     """Of no one switch. It is made without `node`, and its line has none."""
 

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import TracebackType
-from typing import Any, BinaryIO, Literal, Self
+from typing import Any, BinaryIO, Literal, Self, cast
 
 import trio
 
@@ -16,6 +16,8 @@ from qosnet.emulation.backends.choose import choose_backend
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import need_ip
 from qosnet.emulation.core.hostnames import with_host_name
+from qosnet.emulation.features.diffserv.actions import Mark
+from qosnet.emulation.features.faults.pauses import Pauses
 from qosnet.emulation.features.faults.state import Faults
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.features.traffic.section import DataPlaneSummary
@@ -199,18 +201,47 @@ class Lab:
 
     async def fail(
         self,
-        a: str,
+        a: str | None = None,
         b: str | None = None,
         *,
         index: int | None = None,
         silent: bool = False,
         oneway: bool = False,
         wait: bool = True,
+        risk: str | None = None,
+        partition: Sequence[str] | None = None,
+        for_: str | None = None,
     ) -> float | None:
-        """Fail the link between two nodes, or one node. With `wait`, gives what `converge` does."""
-        flags = _given(index=index, silent=silent or None, oneway=oneway or None)
-        await self.play("fail", _target(a, b) | flags)
+        """Fail a link, a node, a risk or a partition. With `wait`, gives what `converge` does."""
+        flags = _given({"for": for_}, index=index, silent=silent or None, oneway=oneway or None)
+        await self.play("fail", _target(a, b, risk, partition) | flags)
         return await self._converge_on("the failure") if wait else None
+
+    async def flap(
+        self,
+        a: str | None = None,
+        b: str | None = None,
+        *,
+        down: str,
+        up: str,
+        times: int,
+        index: int | None = None,
+        silent: bool = False,
+        oneway: bool = False,
+        risk: str | None = None,
+        partition: Sequence[str] | None = None,
+        wait: bool = True,
+    ) -> float | None:
+        """Fail and repair it so many times. With `wait`, it converges after the last repair."""
+        flags = _given(index=index, silent=silent or None, oneway=oneway or None)
+        timing = {"down": down, "up": up, "times": times}
+        flap = await self._live.play("flap", _target(a, b, risk, partition) | flags | timing)
+        return await self._converge_after(flap.lasts, "the flap") if wait else None
+
+    async def pause(self, node: str, *, for_: str, wait: bool = True) -> float | None:
+        """Stop a switch for a while. With `wait`, it converges after the switch has resumed."""
+        pause = await self._live.play("pause", {"node": node, "for": for_})
+        return await self._converge_after(pause.lasts, "the pause") if wait else None
 
     async def restore(
         self,
@@ -219,16 +250,18 @@ class Lab:
         *,
         index: int | None = None,
         wait: bool = True,
+        risk: str | None = None,
+        partition: Sequence[str] | None = None,
     ) -> float | None:
-        """Undo `fail` for a link or a node, or with neither for all of them."""
-        if a is not None:
-            await self.play("restore", _given(_target(a, b), index=index))
+        """Undo `fail` or `pause` for what is named, or else for everything."""
+        if target := _target(a, b, risk, partition):
+            await self.play("restore", _given(target, index=index))
         else:
             faults = self._live.conductor.tracker(Faults)
             if faults.failed_links:
                 await self.play("restore", {"link": "all"})
             # By name, since a node may be called `all`.
-            for node in sorted(faults.failed_nodes):
+            for node in sorted({*faults.failed_nodes, *self._live.conductor.tracker(Pauses).until}):
                 await self.play("restore", {"node": self.topology.nodes[node].name})
         return await self._converge_on("the repair") if wait else None
 
@@ -274,6 +307,39 @@ class Lab:
         """Set the background load from `a` to `b`. A rate of "0" frees it."""
         await self.play(
             "occupy", _given(link=[a, b], index=index, rate=rate, silent=silent or None)
+        )
+
+    async def mark(
+        self,
+        node: str,
+        destination: str,
+        *,
+        class_: str | None = None,
+        rate: str | None = None,
+        burst: str | None = None,
+        excess: Literal["drop", "best_effort"] | None = None,
+        source: str | None = None,
+        port: int | None = None,
+        source_port: int | None = None,
+        id: str | None = None,
+    ) -> str:
+        """Classify and police what enters the network at a node. Gives the mark's id."""
+        named = {"id": id, "node": node, "to": destination, "from": source, "class": class_}
+        body = _given(named, port=port, source_port=source_port, rate=rate, burst=burst)
+        return cast(Mark, await self._live.play("mark", _given(body, excess=excess))).id
+
+    async def unmark(self, id: str) -> None:
+        await self.play("unmark", id)
+
+    async def share(
+        self,
+        *,
+        premium_share: str | None = None,
+        assured_weights: Sequence[int] | Literal["none"] | None = None,
+    ) -> None:
+        """Change how the classes share every link. "none" takes a setting off."""
+        await self.play(
+            "share", _given(premium_share=premium_share, assured_weights=assured_weights)
         )
 
     async def play(self, kind: str, body: object) -> None:
@@ -337,6 +403,10 @@ class Lab:
             every = range(len(self.topology.links))
             yield await stack.enter_async_context(capturing(conductor, chosen or every, ip, to))
 
+    async def _converge_after(self, span: int, event: str) -> float:
+        await self._live.see_through(span)
+        return await self._converge_on(event)
+
     async def _converge_on(self, event: str) -> float:
         with taken_effect(event):
             return await self.converge()
@@ -357,8 +427,10 @@ class Lab:
         return (link,)
 
 
-def _target(a: str, b: str | None) -> dict[str, object]:
-    return {"node": a} if b is None else {"link": [a, b]}
+def _target(
+    a: str | None, b: str | None, risk: str | None, partition: Sequence[str] | None
+) -> dict[str, object]:
+    return _given({"node": a} if b is None else {"link": [a, b]}, risk=risk, partition=partition)
 
 
 def _writer(file: BinaryIO) -> Sink:

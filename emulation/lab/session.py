@@ -218,6 +218,12 @@ class Session:
             if conductor.now() >= until:
                 return
 
+    async def see_through(self, span: int) -> None:
+        """Until an event that began just now, and lasts this long, has played its last part."""
+        end = self.conductor.now() + span
+        await self.sleep(span)
+        await self._until(lambda: self.conductor.next_due > end, "the lab has fallen behind")
+
     async def _keep_playing(self) -> None:
         """It stops by itself, since cancelling it could cut an event in half."""
         while self.is_up and not self.conductor.backend.virtual_time:

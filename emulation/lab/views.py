@@ -101,17 +101,16 @@ class Views:
                 "address": self._run.backend.address(node),
                 "host": hosts[node],
                 "group": ".".join(self._topology.nodes[node].group),
-                "state": "paused"
-                if node in self._run.tracker(Pauses).until
-                else "up"
-                if node in statuses
-                else "silent"
-                if self._run.alive(node)
-                else "failed",
+                "state": self._state(node, node in statuses),
                 "neighbors": len(statuses[node].adjacent) if node in statuses else 0,
             }
             for node in (range(len(hosts)) if only is None else [only])
         ]
+
+    def _state(self, node: int, answers: bool) -> str:
+        if node in self._run.tracker(Pauses).until:
+            return "paused"
+        return "up" if answers else "silent" if self._run.alive(node) else "failed"
 
     async def _links(self, only: int | None) -> list[Row]:
         statuses, faults = await self._run.ask("status"), self._run.tracker(Faults)
@@ -186,6 +185,7 @@ class Views:
         known = {each for table in both for each in _known(table, in_link)}
         for destination in sorted(known - {node}):
             links = [table.lookup(destination, in_link) for table in both]
+            spares = [(t.alternates or Table()).lookup(destination, in_link) for t in both]
             yield {
                 "node": self._names[node],
                 "destination": self._names[destination],
@@ -193,6 +193,8 @@ class Views:
                 "best_effort_link": links[0],
                 "premium": self._across(node, links[1]),
                 "premium_link": links[1],
+                "best_effort_alternate": self._across(node, spares[0]),
+                "premium_alternate": self._across(node, spares[1]),
                 "from": self._across(node, in_link),
                 "in_link": in_link,
                 "group": _group_of(tables.best_effort, destination),

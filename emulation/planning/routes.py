@@ -118,8 +118,14 @@ def plan_routes(
     graph = graph_of(topology, turns)
     if isinstance(algorithm, PathWeight):
         return RoutePlan(topology, graph, algorithm)
+    with weight_of(algorithm) as weight:
+        return RoutePlan(topology, graph, weight)
+
+
+@contextmanager
+def weight_of(algorithm: str) -> Iterator[PathWeight]:
     with _chosen("routing algorithm", algorithm, PATH_WEIGHTS, PathWeight) as name:
-        return RoutePlan(topology, graph, load_weight(name))
+        yield load_weight(name)
 
 
 @contextmanager

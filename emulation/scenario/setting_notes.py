@@ -24,6 +24,11 @@ def setting_notes(topology: Topology, settings: Settings) -> Iterator[str]:
             "balanced: among peer groups it gives EBSP's routes, since no switch sees all the"
             " flows; `hierarchy: flat` under `protocols` spreads them"
         )
+    if grouped and settings.alternates:
+        yield (
+            "alternates: among peer groups there are none, since no switch knows its neighbours'"
+            " routes; `hierarchy: flat` under `protocols` gives them"
+        )
     if link := too_long_for_setup(topology, settings.timers.setup):
         yield (
             f"timers.setup: calls over {topology.nodes[link.a].name}-{topology.nodes[link.b].name}"

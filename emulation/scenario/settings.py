@@ -27,7 +27,7 @@ _OWN_DEFAULTS = {
 _DEFAULTS = _HIERARCHY_DEFAULTS | asdict(Settings()) | asdict(Intervals()) | _OWN_DEFAULTS
 # A sweep finds its stored runs by a digest of `document`. So a key that an earlier release did not
 # have is left out while it has its default.
-_LATER_KEYS = ("admission", "best_effort", "crankback", "setup")
+_LATER_KEYS = ("admission", "alternates", "best_effort", "crankback", "setup")
 
 
 class _Key(NamedTuple):
@@ -79,6 +79,7 @@ _WAIT = _Key(lambda value: amount(value, units.parse_time), units.format_time)
 _PROTOCOLS = {
     "best_effort": _choice(*BEST_EFFORT_WEIGHTS),
     "crankback": _choice("learn", "plain"),
+    "alternates": _Key(Value.boolean),
     "max_crankbacks": _count(0, 10_000),
     "turns": _choice(*TURN_METHODS),
     "hierarchy": _choice("given", "auto", "flat"),

@@ -358,6 +358,11 @@ local RECORDS = {
     {name = "d", kind = "time", filter = "terms.d", required = true},
     {name = "switches", kind = "node", filter = "terms.switches", depth = 1},
   },
+  ["turn_basis"] = {
+    {name = "seen", kind = "node", filter = "seen", depth = 2, required = true},
+    {name = "generation", kind = "int", filter = "generation", required = true},
+    {name = "left_out", kind = "node", filter = "left_out", depth = 2, required = true},
+  },
   ["two_way"] = {
     {name = "rate", kind = "rate", filter = "two_way.rate", required = true},
     {name = "group", kind = "group", filter = "two_way.group", depth = 1},
@@ -392,6 +397,7 @@ local PHRASES = {
   ["release"] = {"{call}", "cause {cause}", "crankback to level {crankback.level}", "avoid link {crankback.link}{!crankback.findings}", "real costs from link {crankback.link}{crankback.findings}", "predicted{crankback.predicted}"},
   ["retime"] = {"{call}", "by {by}"},
   ["setup"] = {"{call}", "{source} → {destination}", "{rate}", "within {max_delay}", "peak {peak}", "back at {two_way.rate}", "reply{is_reply}"},
+  ["turn_basis"] = {"generation {generation}"},
 }
 -- End of the generated part.
 

@@ -13,6 +13,7 @@ PHRASES: dict[str, tuple[str, ...]] = {
     "fragment": ("{data}", "last{last}"),
     "advertisement": ("{kind} {origin}", "in {scope}", "sequence {sequence}", "{links} links"),
     "digest": ("{entries} entries",),
+    "turn_basis": ("generation {generation}",),
     "lineage": ("{logical_node}",),
     "setup": (
         "{call}",

@@ -23,9 +23,9 @@ from qosnet.protocols.core.members import expand
 from qosnet.protocols.core.tables import Table, Tables
 
 _NEW_ROUTE, _DELETE_ROUTE, _LIST_ROUTES = 24, 25, 26
-_DESTINATION, _INTERFACE, _GATEWAY, _SOURCE, _TABLE = 1, 4, 5, 7, 15
+_DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _SOURCE, _TABLE = 1, 4, 5, 6, 7, 15
 _OURS = 113  # a routing protocol number that no other daemon has
-_UNICAST, _ANY_SCOPE, _ON_LINK = 1, 255, 4
+_UNICAST, _UNREACHABLE, _ANY_SCOPE, _ON_LINK = 1, 7, 255, 4
 _HEADER = struct.Struct("=BB3xBBBI")  # family, prefix length, protocol, scope, type, flags
 
 # An interface may go down at any moment, and takes its routes with it. `restore` mends that.
@@ -35,6 +35,10 @@ _RACES = (errno.ENETDOWN, errno.ENETUNREACH, errno.ESRCH)
 # _WIDER, so that the block of one node is just the id, and a flat table needs no conversion.
 Blocks = dict[int, int]
 _WIDER = 1 << 32
+# Added to a block, for its alternate. That has a higher metric, so the kernel takes it as soon as
+# the first route goes with its interface.
+_SPARE = 64 * _WIDER
+_NOWHERE = -1  # in place of a port
 Ips = dict[int, tuple[int, ...]]
 
 
@@ -72,7 +76,20 @@ def _with_hosts(blocks: Blocks, table: Table, ips: Ips, first_address: int) -> B
 
 def _exceptions(premium: Blocks, best_effort: Blocks) -> Blocks:
     """A lookup that misses a premium table goes on to best effort, so equal routes are left out."""
-    return {block: port for block, port in premium.items() if best_effort.get(block) != port}
+    found = {}
+    for block, port in premium.items():
+        spare, theirs = premium.get(block + _SPARE), best_effort.get(block + _SPARE)
+        if block < _SPARE and (best_effort.get(block), theirs) != (port, spare):
+            found[block] = port
+            if spare is not None or theirs is not None:
+                # Best effort's alternate might send a premium packet back.
+                found[block + _SPARE] = _NOWHERE if spare is None else spare
+    return found
+
+
+def _arriving(table: Table, port: int) -> Table:
+    spares = _arriving(table.alternates, port) if table.alternates else None
+    return Table(table.by_port.get(port, {}), alternates=spares)
 
 
 def read(netlink: Netlink) -> list[bytes]:
@@ -119,7 +136,7 @@ class Routes:
         for table in wanted | self._installed:
             old, new = self._installed.get(table, {}), wanted.get(table, {})
             requests += [self._add(table, b, port) for b, port in new.items() if old.get(b) != port]
-            requests += [self._delete(table, block) for block in old.keys() - new.keys()]
+            requests += [self._delete(table, b, old[b]) for b in old.keys() - new.keys()]
         for port in restricted - self._restricted:
             requests += rules.add(self._port_rules(port))
         self._netlink.execute(requests, _RACES)
@@ -140,20 +157,23 @@ class Routes:
         self._netlink.execute([self._add(rules.pin_table(port), everything, port)], _RACES)
 
     def close_pin_table(self, port: int) -> None:
-        self._netlink.execute([self._delete(rules.pin_table(port), 32 * _WIDER)], _RACES)
+        self._netlink.execute([self._delete(rules.pin_table(port), 32 * _WIDER, port)], _RACES)
 
     def _kernel_tables(self, tables: Tables) -> dict[int, Blocks]:
         def blocks(table: Table) -> Blocks:
             first = self._plan.first_address
-            return _with_hosts(blocks_of(table, first), table, tables.ips, first)
+            found = _with_hosts(blocks_of(table, first), table, tables.ips, first)
+            if table.alternates:
+                found |= {block + _SPARE: port for block, port in blocks(table.alternates).items()}
+            return found
 
         main = blocks(tables.best_effort)
         premium = _exceptions(blocks(tables.premium), main)
         wanted = {rules.MAIN_TABLE: main, rules.PREMIUM_TABLE: premium}
-        for port, nodes in tables.best_effort.by_port.items():
+        for port in tables.best_effort.by_port:
             premium_table, best_effort_table = rules.port_tables(port)
-            wanted[best_effort_table] = plain = blocks(Table(nodes))
-            expedited = blocks(Table(tables.premium.by_port.get(port, {})))
+            wanted[best_effort_table] = plain = blocks(_arriving(tables.best_effort, port))
+            expedited = blocks(_arriving(tables.premium, port))
             wanted[premium_table] = _exceptions(expedited, plain)
         return wanted
 
@@ -161,17 +181,24 @@ class Routes:
         return rules.for_port(port, self._names[port], self._plan.dscp_rules)
 
     def _add(self, table: int, block: int, port: int) -> bytes:
-        route = self._route(table, block, 0, _ON_LINK) + self._next_hops[port]
+        if port == _NOWHERE:
+            route = self._route(table, block, 0, _UNREACHABLE)
+        else:
+            route = self._route(table, block, 0, _UNICAST, _ON_LINK) + self._next_hops[port]
         return request(_NEW_ROUTE, CREATE | REPLACE, route)
 
-    def _delete(self, table: int, block: int) -> bytes:
-        return request(_DELETE_ROUTE, 0, self._route(table, block, _ANY_SCOPE, 0))
+    def _delete(self, table: int, block: int, port: int) -> bytes:
+        """It names the port, or with the route gone already it would take the alternate."""
+        route = self._route(table, block, _ANY_SCOPE, 0) + self._next_hops.get(port, b"")
+        return request(_DELETE_ROUTE, 0, route)
 
-    def _route(self, table: int, block: int, scope: int, flags: int) -> bytes:
+    def _route(self, table: int, block: int, scope: int, kind: int, flags: int = 0) -> bytes:
+        metric, block = divmod(block, _SPARE)
         bits, node = divmod(block, _WIDER)
         address = (self._plan.first_address + node) % _WIDER >> bits << bits
         return (
-            _HEADER.pack(socket.AF_INET, 32 - bits, _OURS, scope, _UNICAST, flags)
+            _HEADER.pack(socket.AF_INET, 32 - bits, _OURS, scope, kind, flags)
             + attribute(_TABLE, u32(table))
             + attribute(_DESTINATION, ipv4(address))
+            + (attribute(_METRIC, u32(metric)) if metric else b"")
         )

@@ -46,6 +46,7 @@ class Settings(Struct, frozen=True):
     own: tuple[tuple[str, Any], ...] = ()  # single protocols' keys, where not at their default
     seed: int = 1
     crankback: str = "learn"
+    alternates: bool = False
 
     def of(self, kind: type[_Own]) -> _Own:
         """The `settings` that one protocol declares."""

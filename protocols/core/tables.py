@@ -17,12 +17,14 @@ class Table(Struct):
     """Outgoing ports for one traffic class.
 
     `nodes` and `groups` serve the switch's own traffic, and all traffic unless turns are
-    prohibited. Then `by_port` has a whole table for each incoming port.
+    prohibited. Then `by_port` has a whole table for each incoming port. `alternates`, if they
+    are asked for and known, has the ports to use when those links fail.
     """
 
     nodes: dict[int, int] = {}
     groups: list[GroupRoute] = []
     by_port: dict[int, dict[int, int]] = {}
+    alternates: "Table | None" = None
 
     def lookup(self, destination: int, in_port: int | None = None) -> int | None:
         if in_port in self.by_port:

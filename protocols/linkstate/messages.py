@@ -166,6 +166,17 @@ class Digest(Message):
     entries: tuple[tuple[int, NodeId, Time, int], ...]
 
 
+Pair = tuple[Unsigned[NodeId], Unsigned[NodeId]]  # two neighbours, the lower id first
+
+
+class TurnBasis(Message):
+    """The links that the turn set is made for: all those `seen` so far, less those `left_out`."""
+
+    seen: tuple[Pair, ...]  # all to a new neighbour, and after that the new ones
+    generation: Natural  # of `left_out`
+    left_out: tuple[Pair, ...]
+
+
 class Lineage(Message):
     """Tells a neighbour in another group which logical node it borders on."""
 

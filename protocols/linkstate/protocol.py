@@ -7,16 +7,22 @@ from qosnet.protocols.core.config import PortConfig
 from qosnet.protocols.core.protocol import Protocol
 from qosnet.protocols.linkstate.commands import EndHoldDown
 from qosnet.protocols.linkstate.events import AdvertisementLapsed, LeaderElected
-from qosnet.protocols.linkstate.messages import Advertisement, Digest, Lineage
+from qosnet.protocols.linkstate.messages import Advertisement, Digest, Lineage, TurnBasis
 from qosnet.protocols.linkstate.router import Router
+from qosnet.protocols.routing.graph import Turn
 
 
 class LinkStateRouting(Protocol):
     name = "link_state"
-    messages = (Advertisement, Digest, Lineage)
+    messages = (Advertisement, Digest, Lineage, TurnBasis)
     commands = (EndHoldDown,)
     events = (LeaderElected, AdvertisementLapsed)
-    answers: ClassVar = {"in_use": list[Advertisement], "in_use_digest": int, "database_bytes": int}
+    answers: ClassVar = {
+        "in_use": list[Advertisement],
+        "in_use_digest": int,
+        "database_bytes": int,
+        "turns": list[Turn],
+    }
 
     def __init__(self, router: Router) -> None:
         self._router = router
@@ -37,11 +43,13 @@ class LinkStateRouting(Protocol):
     def port_changed(self, before: PortConfig) -> None:
         self._router.hosts_changed()
 
-    def receive(self, port: int, message: Advertisement | Digest | Lineage) -> None:
+    def receive(self, port: int, message: Advertisement | Digest | Lineage | TurnBasis) -> None:
         if isinstance(message, Advertisement):
             self._router.flooding.receive(port, message)
         elif isinstance(message, Digest):
             self._router.flooding.receive_digest(port, message)
+        elif isinstance(message, TurnBasis):
+            self._router.turn_set.receive(message)
         else:
             self._router.receive_lineage(port, message)
 
@@ -55,4 +63,5 @@ class LinkStateRouting(Protocol):
             "hierarchy": self._router.leadership.describe,
             "in_use": self._router.in_use,
             "in_use_digest": self._router.in_use_digest,
+            "turns": lambda: sorted(self._router.prohibited),
         }

@@ -1,10 +1,10 @@
 """Link-state routing in one switch: from advertisements to views, leaders and tables."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from itertools import pairwise
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from qosnet.protocols.core.config import MILLISECOND
 from qosnet.protocols.core.context import Context
@@ -18,12 +18,14 @@ from qosnet.protocols.linkstate.forwarding import Forwarder
 from qosnet.protocols.linkstate.host_addresses import known_ips
 from qosnet.protocols.linkstate.lapses import Lapses
 from qosnet.protocols.linkstate.leadership import Leadership
+from qosnet.protocols.linkstate.local_repair import LocalRepair
 from qosnet.protocols.linkstate.messages import UNKNOWN, Advertisement, Lineage
 from qosnet.protocols.linkstate.origination import Origination
+from qosnet.protocols.linkstate.turn_set import TurnSet
 from qosnet.protocols.linkstate.view import View
-from qosnet.protocols.routing.graph import Arc, Turn
+from qosnet.protocols.routing.alternates import find_alternates
+from qosnet.protocols.routing.graph import Arc, Graph, Turn
 from qosnet.protocols.routing.hop_by_hop import compute_table, follow, refine_table
-from qosnet.protocols.routing.turns import prohibited_turns
 from qosnet.protocols.routing.weights import PATH_WEIGHTS, PathWeight
 
 # A slow table search waits until recovery is over, and then leaves gaps for other work.
@@ -44,6 +46,8 @@ class Router:
         self.flooding = Flooding(context, neighbours, self._changed)
         self._origination = Origination(context, ledger, neighbours, self.flooding)
         self.leadership = Leadership(context, neighbours, self._origination, self.view)
+        self.turn_set = TurnSet(context, neighbours, self._basis_changed)
+        self._method_turns: frozenset[Turn] = frozenset()
 
         self._views = [View(depth, UNKNOWN, {}) for depth in range(self._depth + 1)]
         self._outdated: set[int] = set()  # depths
@@ -57,8 +61,9 @@ class Router:
         self._computer = context.timers.new(self._compute)
         self._alone = True  # our group is the whole network
         self._forwarder: Forwarder | None = None  # it is large, so it is kept only for `segment`
-        self._refinement: Generator[None, None, Table] | None = None
+        self._refinement: Iterator[None] | None = None
         self._refiner = context.timers.new(self._refine)
+        self._repair = LocalRepair(context, self._publish)
 
         self.tables = Tables(Table(), Table())
         self.prohibited: frozenset[Turn] = frozenset()
@@ -73,6 +78,8 @@ class Router:
             or self.leadership.busy
             or self._refinement is not None
             or bool(self._lapses)
+            or self.turn_set.in_doubt
+            or self._repair.is_on
         )
 
     @property
@@ -86,12 +93,16 @@ class Router:
     def neighbour_up(self, port: int) -> None:
         self._context.activity += 1
         self.flooding.neighbour_up(port)
+        self.turn_set.neighbour_up(port)
         self.leadership.introduce(port)
         self._origination.ports_changed()
 
     def neighbour_down(self, port: int) -> None:
         self._context.activity += 1
         self._origination.neighbour_down(port)
+        if self._context.settings.alternates:
+            self._repair.begin(port, self.tables, self._views[-1].graph, self._neighbours.grace)
+            self._publish()
 
     def hosts_changed(self) -> None:
         self._context.activity += 1
@@ -163,6 +174,15 @@ class Router:
                 is_switch = state.depth == depth and state.peer >= 0 and not state.host
                 if is_switch and state.peer not in database:
                     self._missing.add(state.peer)
+        self._schedule_computation(awaited)
+
+    def _basis_changed(self) -> None:
+        self._context.activity += 1
+        self._outdated.add(self._depth)
+        self._schedule_computation(awaited=False)
+
+    def _schedule_computation(self, awaited: bool) -> None:
+        context = self._context
         if not self._missing:
             self._waiting_since = -1
             # Not at once: the news should leave before the computation begins.
@@ -195,13 +215,18 @@ class Router:
             elif not view.complete and view.nodes.keys() != self._views[depth].nodes.keys():
                 # While a leader changes, the old summaries route better than half of the new.
                 continue
-            if view.signature == self._views[depth].signature:
+            turns_before = self._method_turns
+            if depth == self._depth:
+                self._method_turns = self.turn_set.settle(view.graph, view.complete)
+            if (
+                view.signature == self._views[depth].signature
+                and turns_before == self._method_turns
+            ):
                 view.adopt(self._views[depth].graph)
             else:
                 reshaped = True
-                if context.settings.turns != "none" and view.nodes:
-                    turns = prohibited_turns(view.graph, context.settings.turns)
-                    view.graph = view.graph.prohibiting(turns)
+                if depth == self._depth:
+                    view.graph = view.graph.prohibiting(self._method_turns)
             self._views[depth] = view
             if view.complete and self.leadership.elect(view) and depth:
                 self._outdated.add(depth - 1)
@@ -226,10 +251,14 @@ class Router:
         table = partial(compute_table, own.graph) if alone else self._new_forwarder().table
         best_effort = table(own.me, self._best_effort)
         same = type(self._premium) is type(self._best_effort)
-        self._set_tables(best_effort if same else table(own.me, self._premium), best_effort)
+        premium = best_effort if same else table(own.me, self._premium)
+        self._repair.review(own.graph)
+        self._set_tables(premium, best_effort)
         # Among groups no switch knows what others send over its links, so none can balance them.
-        self._refinement = refine_table(own.graph, own.me, self._premium) if alone else None
-        if self._refinement is not None:
+        search = refine_table(own.graph, own.me, self._premium) if alone else None
+        self._refinement = None
+        if search is not None or (alone and self._context.settings.alternates):
+            self._refinement = self._improve(own.graph, own.me, search)
             self._refiner.set(self._context.now + _REFINE_AFTER)
         if own.graph.prohibited != self.prohibited:
             self.prohibited = own.graph.prohibited
@@ -239,21 +268,39 @@ class Router:
     def _new_forwarder(self) -> Forwarder:
         return Forwarder(self._views, self._context.config.directory)
 
+    def _improve(
+        self, graph: Graph, me: int, search: Generator[None, None, Table] | None
+    ) -> Iterator[None]:
+        premium, best_effort = self.tables.premium, self.tables.best_effort
+        if search is not None:
+            premium = yield from search
+        if self._context.settings.alternates:
+            found = yield from find_alternates(graph, me, self._best_effort, best_effort)
+            if premium is not best_effort:
+                own = yield from find_alternates(graph, me, self._premium, premium)
+            else:
+                own = found
+            premium = replace(premium, alternates=own)
+            best_effort = replace(best_effort, alternates=found)
+        self._set_tables(premium, best_effort)
+
     def _refine(self) -> None:
         if self._refinement is None:
             return
         try:
             next(self._refinement)
-        except StopIteration as done:
+        except StopIteration:
             self._refinement = None
             self._context.activity += 1
-            self._set_tables(done.value, self.tables.best_effort)
         else:
             self._refiner.set(self._context.now + _REFINE_GAP)
 
     def _set_tables(self, premium: Table, best_effort: Table) -> None:
         self.tables = Tables(premium, best_effort, known_ips(self._views))
-        self._context.forwarding.compute(self.tables)
+        self._publish()
+
+    def _publish(self) -> None:
+        self._context.forwarding.compute(self._repair.applied(self.tables))
 
     def describe(self) -> list[dict[str, object]]:
         return [

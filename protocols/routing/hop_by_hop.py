@@ -45,7 +45,7 @@ def final_trees(graph: Graph, weight: PathWeight) -> dict[int, Tree]:
     if isinstance(weight, Balanced) and affordable(graph):
         for _ in balance(graph):
             pass
-    return {node: _tree(graph, node, weight) for node in graph.nodes}
+    return {node: tree_to(graph, node, weight) for node in graph.nodes}
 
 
 def follow(graph: Graph, source: int, destination: int, weight: PathWeight) -> list[Arc] | None:
@@ -57,7 +57,7 @@ def follow(graph: Graph, source: int, destination: int, weight: PathWeight) -> l
     key = (type(weight), refined, source, destination)
     if key not in known:
         known[key] = walk(
-            _tree(graph, destination, weight), graph.derived(StateGraph).start[source]
+            tree_to(graph, destination, weight), graph.derived(StateGraph).start[source]
         )
     return known[key][:] if known[key] or source == destination else None
 
@@ -88,7 +88,7 @@ def _followed(graph: Graph) -> dict[tuple[type, bool, int, int], list[Arc]]:
     return {}
 
 
-def _tree(graph: Graph, destination: int, weight: PathWeight) -> Tree:
+def tree_to(graph: Graph, destination: int, weight: PathWeight) -> Tree:
     if isinstance(weight, Balanced) and (trees := graph.derived(Balance).trees) is not None:
         return trees[destination]
     return wn_dijkstra(graph.derived(StateGraph), destination, weight)

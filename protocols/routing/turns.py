@@ -3,7 +3,7 @@
 They are worked out on the simple graph, so a turn covers all parallel links.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from heapq import heappop, heappush
 from itertools import permutations
 
@@ -21,6 +21,15 @@ def prohibited_turns(graph: Graph, method: str) -> frozenset[Turn]:
     if method == "none":
         return graph.prohibited
     return graph.prohibited.union(_METHODS[method](neighbours_of(graph)))
+
+
+def for_links(links: Collection[tuple[int, int]], method: str) -> frozenset[Turn]:
+    """The method's turns in the network of these two-way links."""
+    neighbours: Neighbours = {node: set() for node in sorted({n for link in links for n in link})}
+    for a, b in links:
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    return frozenset(_METHODS[method](neighbours))
 
 
 def neighbours_of(graph: Graph) -> Neighbours:

@@ -136,7 +136,11 @@ def test_a_failure_becomes_a_small_scenario_that_replays_it(monkeypatch, tmp_pat
     file = tmp_path / "failure.yaml"
     with monkeypatch.context() as planted:
         skip_release(planted)
-        quick = (drawn for drawn in small_schedules() if len(drawn["load"]) == 5)
+        quick = (
+            drawn
+            for drawn in small_schedules()
+            if all(len(x) == 1 for x in drawn["load"]) and "between" not in str(drawn["load"])
+        )
         found = (try_seed(drawn["seed"], "sim") for drawn in quick)
         scenario = next(small for faults, small in found if "leaked_reservations" in faults)
         file.write_text(dump_document(scenario))

@@ -119,7 +119,9 @@ def test_a_paused_switch_is_given_up_and_comes_back_with_its_memory(backend, tmp
     lines = events_of(tmp_path / "run")
     times = {(x["event"], x["node"]): x["time_s"] for x in lines if x["event"].startswith("node_")}
     paused, resumed = times["node_paused", "B"], times["node_resumed", "B"]
-    meanwhile = [x for x in lines if paused + 0.1 < x["time_s"] < resumed and x["event"] == "adjacency"]
+    meanwhile = [
+        x for x in lines if paused + 0.1 < x["time_s"] < resumed and x["event"] == "adjacency"
+    ]
     assert {x["node"] for x in meanwhile} == {"A", "C"}
     assert result.passed and ("node_resumed", "C") in times
     assert result.summary["calls"]["offered"] == 1 and not result.summary["calls"]["unresolved"]

@@ -35,7 +35,7 @@ class Flows(Tasks):
     columns = (
         *("id", "source", "destination", "class", "call", "start_s", "end_s", "rate_bps"),
         *("sent", "received", "sent_bps", "throughput_bps", "loss", *_DELAY_COLUMNS),
-        *("delay_bound_s", "conforming", "within_bound", "kept_up"),
+        *("delay_bound_s", "conforming", "within_bound", "kept_up", "outage_s"),
     )
 
     def __init__(self, run: Run) -> None:
@@ -134,6 +134,7 @@ def _figures(flow: Flow, measured: "Measurement") -> Row:
         "loss": lost / measured.sent if measured.sent else None,
         **{k: ns / SECOND for k, ns in zip(_DELAY_COLUMNS, measured.delays or (), strict=False)},
         "kept_up": measured.unsent <= _MOST_UNSENT * measured.sent + flow.train,
+        "outage_s": measured.outage / SECOND if measured.sent else None,
     }
 
 
@@ -149,6 +150,8 @@ def _described(row: Mapping[str, Any]) -> str:
     text = f"{kind}: {human_rate(row['throughput_bps'])}, {human_fraction(row['loss'])} lost"
     if row["received"]:
         text += f", delay {time('delay_s')}, at most {time('delay_max_s')}"
+    if row["loss"] and row.get("outage_s"):
+        text += f", outage {time('outage_s')}"
     if row["delay_bound_s"]:
         text += f", bound {time('delay_bound_s')}"
     if row["conforming"] is False and row["delay_bound_s"]:

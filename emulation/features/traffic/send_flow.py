@@ -21,7 +21,7 @@ from typing import NamedTuple
 HEADERS = 42  # Ethernet, IPv4 and UDP
 _SECOND = 1_000_000_000
 _RECEIVE_TIMES = 35  # SO_TIMESTAMPNS
-_STAMP = struct.Struct("=q")
+_STAMP = struct.Struct("=qq")  # when it was sent, and its number
 _KERNEL_TIME = struct.Struct("@ll")
 _IN_A_ROW = 32
 
@@ -48,6 +48,7 @@ class Measurement(NamedTuple):
     received: int
     arrivals: int  # from the first to the last
     delays: tuple[int, int, int, int] | None  # least, mean, 99th percentile and most
+    outage: int
 
 
 def schedule(request: Request) -> Iterator[int]:
@@ -63,7 +64,7 @@ def schedule(request: Request) -> Iterator[int]:
 
 
 class Receiver:
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, spacing: float) -> None:
         # select() waits finer than poll() but takes only low descriptors, and dup() gives one.
         self.socket = socket.socket(fileno=os.dup(descriptor))
         self.socket.setblocking(False)
@@ -71,6 +72,8 @@ class Receiver:
         self.count = self.first = self.last = 0
         self._least, self._total, self._most = sys.maxsize, 0, 0
         self._histogram: Counter[int] = Counter()
+        self._spacing, self._outage = spacing, 0.0
+        self._next = self._newest_delay = 0
 
     def drain(self) -> None:
         with suppress(BlockingIOError):
@@ -79,16 +82,26 @@ class Receiver:
                 if len(data) == _STAMP.size:
                     # The kernel's time of arrival does not depend on when this process runs.
                     seconds, nanoseconds = _KERNEL_TIME.unpack(notes[0][2])
-                    self._record(_STAMP.unpack(data)[0], seconds * _SECOND + nanoseconds)
+                    self._record(seconds * _SECOND + nanoseconds, *_STAMP.unpack(data))
 
-    def _record(self, sent: int, arrived: int) -> None:
+    def _record(self, arrived: int, sent: int, number: int) -> None:
         delay = max(0, arrived - sent)
+        if number >= self._next:
+            # The gap since the last arrival, less the spacing. Counted so, a pause of the sender's
+            # is no outage, whether it was planned or the machine was busy.
+            later = delay - self._newest_delay if self._next else 0
+            self._outage = max(self._outage, (number - self._next) * self._spacing + later)
+            self._next, self._newest_delay = number + 1, delay
         self.count += 1
         self.first, self.last = self.first or arrived, arrived
         self._least, self._most = min(self._least, delay), max(self._most, delay)
         self._total += delay
         coarse = max(0, delay.bit_length() - 8)  # within 1%, in bounded memory
         self._histogram[delay >> coarse << coarse] += 1
+
+    def outage(self, sent: int) -> int:
+        """One that lasts to the end counts too."""
+        return round(max(self._outage, (sent - self._next) * self._spacing))
 
     def delays(self) -> tuple[int, int, int, int] | None:
         seen = 0
@@ -122,7 +135,7 @@ def send(request: Request, receiver: Receiver, start: int) -> tuple[int, int, in
                 break
             # With no route, or no room in the first queue, the packet is lost like any other.
             with suppress(OSError):
-                sender.sendto(_STAMP.pack(time_ns()) + padding, address)
+                sender.sendto(_STAMP.pack(time_ns(), sent) + padding, address)
             due, repaid, sent = next(times), max(repaid, now) + gap, sent + 1
     elapsed = min(end, monotonic_ns() - start)
     return elapsed, sent, max(0, elapsed - due) // max(1, gap)
@@ -130,7 +143,7 @@ def send(request: Request, receiver: Receiver, start: int) -> tuple[int, int, in
 
 def main() -> None:
     request = Request(*json.loads(sys.argv[1]))
-    receiver = Receiver(request.receiver)
+    receiver = Receiver(request.receiver, request.size * 8 * _SECOND / request.rate)
     print(flush=True)
     sys.stdin.readline()
     start = monotonic_ns()
@@ -138,8 +151,8 @@ def main() -> None:
     patience = request.linger / _SECOND
     while receiver.count < sent and select.select([receiver.socket], [], [], patience)[0]:
         receiver.drain()
-    arrivals, delays = receiver.last - receiver.first, receiver.delays()
-    print(json.dumps(Measurement(start, elapsed, sent, unsent, receiver.count, arrivals, delays)))
+    got = receiver.count, receiver.last - receiver.first, receiver.delays(), receiver.outage(sent)
+    print(json.dumps(Measurement(start, elapsed, sent, unsent, *got)))
 
 
 if __name__ == "__main__":
