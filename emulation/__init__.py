@@ -14,18 +14,21 @@ if TYPE_CHECKING:
     from qosnet.emulation.planning.routes import CallPlan, RoutePlan, plan_call, plan_routes
     from qosnet.emulation.planning.turns import TurnPlan, plan_turns
     from qosnet.emulation.results.result import Result
+    from qosnet.emulation.runner.bounds import DelayBounds, delay_bounds
     from qosnet.emulation.runner.runs import run
 
 # Imported on first use: every command, and every switch process, passes through this package.
 _MODULES = {
     "CallPlan": "planning.routes",
     "Capture": "lab.capture",
+    "DelayBounds": "runner.bounds",
     "EmulationError": "core.errors",
     "Lab": "lab.api",
     "Outcome": "lab.api",
     "Result": "results.result",
     "RoutePlan": "planning.routes",
     "TurnPlan": "planning.turns",
+    "delay_bounds": "runner.bounds",
     "plan_call": "planning.routes",
     "plan_routes": "planning.routes",
     "plan_turns": "planning.turns",
@@ -36,12 +39,14 @@ _MODULES = {
 __all__ = [
     "CallPlan",
     "Capture",
+    "DelayBounds",
     "EmulationError",
     "Lab",
     "Outcome",
     "Result",
     "RoutePlan",
     "TurnPlan",
+    "delay_bounds",
     "plan_call",
     "plan_routes",
     "plan_turns",

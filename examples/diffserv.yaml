@@ -12,7 +12,7 @@ dataplane:
   premium_share: 30%
   assured_weights: [1, 1, 2, 4]
 events:
-  # The voice is marked EF where it enters the network.
+  # The voice is marked EF where it enters the network. `qosnet bounds diffserv.yaml` bounds its delay.
   - {at: 0s, mark: {id: voice, node: Phone, to: Far, port: 5060, class: premium, rate: 250kbps, burst: 3kB}}
   - {at: 0s, traffic: {id: voice, from: Phone, to: Far, port: 5060, class: premium, rate: 200kbps, size: 200B, hold: 6s}}
   # Rogue sends twice the link's capacity as EF. It has paid for 1 Mbit/s, and the rest is demoted.
@@ -29,6 +29,7 @@ events:
 duration: 6s
 expect:
   - flow.voice.loss == 0
+  - flow.voice.within_bound == true
   - mark.voice.excess_packets == 0
   - mark.rogue.excess_packets > 0
   - exec.download.status == 0

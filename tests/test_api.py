@@ -17,7 +17,7 @@ from qosnet.emulation.lab.testing import Labs
 ROOT = Path(__file__).parents[1]
 PACKAGES = [import_module(f"qosnet.{name}") for name in ("emulation", "protocols", "topologies")]
 MADE_BY_QOSNET = {
-    *("CallPlan", "Capture", "Outcome", "Result", "RoutePlan", "TurnPlan"),
+    *("CallPlan", "Capture", "DelayBounds", "Outcome", "Result", "RoutePlan", "TurnPlan"),
     *("AdmissionRequest", "CallOutcome", "LocalSwitch", "Message", "Neighbour", "Timer"),
 }
 PINNED = ROOT / "tests" / "released_api.txt"

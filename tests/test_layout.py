@@ -37,7 +37,11 @@ ROWS = {
         "cli",
     ],
     "emulation.backends": ["process", "sim loopback mininet", "choose"],
-    "emulation.features": ["calls faults hosts bursts programs diffserv", "traffic", "registry"],
+    "emulation.features": [
+        "calls faults hosts bursts programs diffserv bounds",
+        "traffic",
+        "registry",
+    ],
 }
 # What the rows would allow, and the design does not.
 FORBIDDEN = [

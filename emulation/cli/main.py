@@ -21,6 +21,7 @@ COMMANDS = {
         "route": "route:route",
         "path": "path:path",
         "turns": "turns:turns",
+        "bounds": "bounds:bounds",
     },
     "Lab": {
         "up": "lab:up",

@@ -14,7 +14,7 @@ from msgspec import Struct
 from qosnet.node.kernel import tc
 from qosnet.node.kernel.netlink import Netlink
 from qosnet.node.kernel.plan import Interface
-from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.protocols.core.config import MILLISECOND, SECOND, PortConfig
 
 FRAME = 1514  # the largest, as HTB counts it: with the Ethernet header
 TIMER_SLACK = 4 * MILLISECOND  # how late the shaper may wake: one tick of a usual kernel
@@ -162,17 +162,29 @@ def _queue(interface: Interface, number: int, rate: int, kind: str, limit: int) 
     return _Queue(number, qdiscs)
 
 
-def _class_queues(interface: Interface) -> list[_Queue]:
-    capacity, (amount, unit) = interface.config.capacity, interface.config.queue
+def class_limit(config: PortConfig) -> tuple[str, int]:
+    """The kind of each traffic class's FIFO, and the packets or bytes that it holds."""
+    capacity, (amount, unit) = config.capacity, config.queue
     if unit == "auto":
         # Counting packets makes a small probe as likely to be lost as the traffic around it.
-        kind, limit = "pfifo", max(_bytes_in(_CLASS_QUEUE, capacity) // FRAME, _LEAST_QUEUE)
-    elif unit == "pkt":
-        kind, limit = "pfifo", amount
-    else:
-        kind, limit = "bfifo", amount if unit == "B" else _bucket(amount, capacity)
+        return "pfifo", max(_bytes_in(_CLASS_QUEUE, capacity) // FRAME, _LEAST_QUEUE)
+    if unit == "pkt":
+        return "pfifo", amount
+    return "bfifo", amount if unit == "B" else _bucket(amount, capacity)
+
+
+def link_bucket(rate: int) -> int:
+    return _bucket(_LINK_BUCKET, rate)
+
+
+def call_ceiling(rate: int) -> tuple[int, int]:
+    """The most that a call's class sends: a rate, and a bucket in bytes."""
+    return rate + rate * _HEADERS_PERCENT // 100, _bucket(_CALL_BUCKET, rate)
+
+
+def _class_queues(interface: Interface) -> list[_Queue]:
     return [
-        _queue(interface, number, capacity, kind, limit)
+        _queue(interface, number, interface.config.capacity, *class_limit(interface.config))
         for number in _shares(interface)
         if number in NAMES
     ]
@@ -187,7 +199,7 @@ def _classes(interface: Interface) -> list[bytes]:
     weights, requests = interface.sharing.assured_weights or (), []
     quanta = {n: FRAME * w // min(weights) for n, w in zip(_GRADES, weights, strict=False)}
     for number, share in _shares(interface).items():
-        bucket = _bucket(_LINK_BUCKET, 8 * share.ceiling)
+        bucket = link_bucket(8 * share.ceiling)
         bucket += _PROTOCOL_BUCKET if number == PROTOCOL else 0
         parent = 0 if number == _LINK else _LINK
         requests.append(
@@ -262,9 +274,9 @@ def add_call(interface: Interface, slot: int, flow: Flow, rate: int, burst: int)
 
 
 def _call_class(index: int, slot: int, rate: int) -> bytes:
-    own = max(1, -(-rate // 8))
-    share = tc.Share(own, own + own * _HEADERS_PERCENT // 100, 1)
-    return tc.add_class(index, _LINK, _FIRST_CALL + slot, share, _bucket(_CALL_BUCKET, rate), FRAME)
+    own, (ceiling, bucket) = max(1, -(-rate // 8)), call_ceiling(rate)
+    share = tc.Share(own, max(own, ceiling // 8), 1)
+    return tc.add_class(index, _LINK, _FIRST_CALL + slot, share, bucket, FRAME)
 
 
 def resize_call(interface: Interface, slot: int, rate: int, burst: int) -> list[bytes]:

@@ -57,4 +57,5 @@ class Share(Action, frozen=True):
 
     async def play(self, run: Run, time: int) -> None:
         await run.backend.share(replace(run.backend.plan.dataplane.sharing, **dict(self.settings)))
+        run.tracker(Marks).last_shared = run.clock()
         run.note("share", **dict(self.settings))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from math import inf
 from typing import Any
 
 from msgspec.structs import asdict
@@ -29,6 +30,8 @@ class Marks(Tracker):
         super().__init__(run)
         self.in_force: dict[str, Marking] = {}
         self.rows: dict[str, Row] = {}
+        self.last_shared = -inf  # on the clock: when a `share` event last changed the classes
+        self._history: list[tuple[int, dict[str, Marking]]] = []
         self._read: dict[tuple[str, int], Counter[str]] = {}  # each policer's last counts
         # EF is guarded ahead of these, so that none of them begins behind a full queue.
         self._to_come = [
@@ -85,6 +88,12 @@ class Marks(Tracker):
         policed = {(name, each.node) for name, each in marks.items() if each.rate}
         self._read = {key: last for key, last in self._read.items() if key in policed}
         self.in_force = marks
+        self._history.append((self.run.clock(), marks))
+
+    def between(self, start: int, end: int) -> list[dict[str, Marking]]:
+        """Each set of marks that was in force between these times on the clock."""
+        before = [marks for since, marks in self._history if since <= start][-1:] or [{}]
+        return before + [marks for since, marks in self._history if start < since < end]
 
     async def audit(self) -> Iterable[tuple[str, str]]:
         await self.count()  # not in `stop`, since flows stop after that

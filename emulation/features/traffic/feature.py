@@ -1,6 +1,7 @@
 """What IP traffic adds."""
 
 from qosnet.emulation.core.feature import Feature
+from qosnet.emulation.features.bounds.tracker import Bounds
 from qosnet.emulation.features.traffic.flows import Flows, Traffic
 from qosnet.emulation.features.traffic.sampler import Sampler, show_traffic
 from qosnet.emulation.features.traffic.section import DataPlaneSection, DataPlaneSummary
@@ -10,4 +11,4 @@ DATA_PLANE = Feature(
     trackers=(DataPlaneSummary, Sampler),
     views={"traffic": show_traffic},
 )
-TRAFFIC = Feature(events={"traffic": Traffic}, trackers=(Flows,))
+TRAFFIC = Feature(events={"traffic": Traffic}, trackers=(Bounds, Flows))

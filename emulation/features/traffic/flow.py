@@ -7,7 +7,9 @@ from msgspec.structs import replace
 from qosnet.emulation.core.backend import Backend
 from qosnet.emulation.core.feature import Action, need_ip
 from qosnet.emulation.core.parsing import ParseContext, amount, positive
+from qosnet.emulation.features.bounds.streams import Source
 from qosnet.emulation.features.calls.actions import Call
+from qosnet.emulation.planning.calculus.curves import Bucket
 from qosnet.node.kernel.queues import DSCPS, FRAME
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
@@ -83,6 +85,11 @@ class Flow(Action, frozen=True):
         if self.call is None or self.poisson:
             return False
         return self.rate <= self.call.rate and self.train <= max(1, self.call.burst // self.size)
+
+    def source_of_packets(self) -> Source:
+        bucket = None if self.poisson else Bucket(self.train * self.size, self.rate / 8)
+        port = self.call.flow_port if self.call else self.port
+        return Source(self.id, self.source, self.destination, port, self.traffic_class, bucket)
 
     def check(self, backend: type[Backend]) -> None:
         need_ip("a `traffic` event", backend)

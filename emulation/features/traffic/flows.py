@@ -9,6 +9,7 @@ from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.core.tasks import Tasks
 from qosnet.emulation.features.calls.placements import Placement, Placements
 from qosnet.emulation.features.traffic.flow import Flow
+from qosnet.emulation.features.traffic.marked import marked_bound
 from qosnet.protocols.core.config import SECOND
 from qosnet.topologies.text.units import human_fraction, human_rate, human_time
 
@@ -43,6 +44,7 @@ class Flows(Tasks):
         self._sheet = run.sheet("flows.csv", self.columns)
         self._processes: dict[str, FlowProcess] = {}
         self._unfinished: dict[str, float] = {}  # with the planned end, in scenario time
+        self._begun: list[Flow] = []
         self._ridden: dict[str, Placement] = {}  # by flow
 
     async def start(self) -> None:
@@ -60,6 +62,7 @@ class Flows(Tasks):
         )
         row = self.new_row(flow.id, source=source, destination=destination, rate_bps=flow.rate)
         row |= {"class": flow.traffic_class, "call": flow.call and flow.call.id}
+        self._begun.append(flow)
         self._unfinished[flow.id] = time + flow.hold if flow.hold else inf
         process = self._processes.get(flow.id) or self._launch(flow, 0)
         placements = self.run.tracker(Placements)
@@ -106,9 +109,15 @@ class Flows(Tasks):
             row["class"] = "call"
             if flow.call and row["call"] == flow.call.id:
                 row["conforming"] = flow.conforms
-            if bound := call.delay_bound:
-                row["delay_bound_s"] = bound / SECOND
-                row["within_bound"] = measured.delays and measured.delays[-1] <= bound
+            row["delay_bound_s"] = call.delay_bound / SECOND if call.delay_bound else None
+        else:
+            # Flows that ended before this one began took nothing from it.
+            rows, start = self.rows, row["start_s"]
+            rivals = [each for each in self._begun if (rows[each.id]["end_s"] or inf) > start]
+            end = measured.start + measured.elapsed
+            row |= await marked_bound(self.run, flow, rivals, measured.start, end)
+        if row["delay_bound_s"] and measured.delays:
+            row["within_bound"] = measured.delays[-1] / SECOND <= row["delay_bound_s"]
         self._sheet.write(row.values())
         del self._unfinished[flow.id]
         process.recorded.set()

@@ -8,7 +8,14 @@ from msgspec import Struct
 
 from qosnet.emulation.planning.calculus import curves
 from qosnet.emulation.planning.calculus.curves import Arrival, Bucket, RateLatency
-from qosnet.emulation.planning.calculus.network import Crossings, Flow, Network, Route, members
+from qosnet.emulation.planning.calculus.network import (
+    Crossings,
+    Flow,
+    Network,
+    Route,
+    Server,
+    members,
+)
 from qosnet.emulation.planning.calculus.tandems import Tandems, TooMuchWork
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.units import human_rate
@@ -37,6 +44,16 @@ class Overloaded(InputError):
     pass
 
 
+def overload(server: Server, offered: float) -> str | None:
+    speed = max(server.service).rate
+    if curves.fits(offered, speed):
+        return None
+    return (
+        f"{server.name} is overloaded: its flows send {human_rate(offered * 8)},"
+        f" and it is sure to serve only {human_rate(max(0, speed) * 8)}"
+    )
+
+
 class Analysis:
     """`arrivals` has the curve of all that enters each queue that is used."""
 
@@ -58,13 +75,9 @@ class Analysis:
     def _check_load(self) -> None:
         problems = []
         for place, server in enumerate(self._network.servers):
-            offered, speed = self._offered(place), max(rate for rate, _ in server.service)
-            if self._crossings.at[place] and not curves.fits(offered, speed):
-                text = (
-                    f"{server.name} is overloaded: its flows send {human_rate(offered * 8)},"
-                    f" and it is sure to serve only {human_rate(max(0, speed) * 8)}"
-                )
-                problems.append((speed - offered, text))
+            offered = self._offered(place)
+            if self._crossings.at[place] and (text := overload(server, offered)):
+                problems.append((max(server.service).rate - offered, text))
         if problems:
             more = f" ({len(problems) - 1} more are overloaded too)" if problems[1:] else ""
             raise Overloaded(min(problems)[1] + more)

@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from qosnet.emulation.planning.calculus.curves import Arrival, Service
 from qosnet.topologies.text.errors import InputError
@@ -34,6 +35,15 @@ class Network(Struct, frozen=True):
     flows: tuple[Flow, ...]
     fifo: bool = True  # otherwise only each flow keeps its order, and service curves are strict
     packetizer: bool = False  # a packet goes on only once all of it has been served
+
+    def beside(self, other: "Network") -> "Network":
+        """Both as one, with no queue in common."""
+        first = len(self.servers)
+        moved = (
+            replace(flow, paths=tuple(tuple(first + n for n in path) for path in flow.paths))
+            for flow in other.flows
+        )
+        return replace(self, servers=self.servers + other.servers, flows=(*self.flows, *moved))
 
 
 class CyclicDependency(InputError):
