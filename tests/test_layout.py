@@ -33,7 +33,7 @@ ROWS = {
         "view",
         "runner",
         "lab studies chaos",
-        "mn",
+        "mn watch",
         "cli",
     ],
     "emulation.backends": ["process", "sim loopback mininet", "choose"],

@@ -11,6 +11,8 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
+from qosnet.topologies.text.folding import fold
+
 # C0 and C1 but for tabs and line ends, and those that reorder the text after them.
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)")
 
@@ -18,6 +20,21 @@ _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-
 def escaped(text: str) -> str:
     """The spelling is JSON's, so JSON stays valid and means the same."""
     return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def wrapped(label: str, text: str) -> str:
+    """For standard output. On a terminal, lines break between words and go on under the text."""
+    width = _columns(sys.stdout)
+    if width is None:
+        return label + text
+    return "\n".join(fold(text, width, label, " " * (len(label) if 2 * len(label) < width else 4)))
+
+
+def _columns(stream: TextIO) -> int | None:
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or None
+    except (OSError, ValueError):
+        return None  # it is no terminal, and grep wants whole lines
 
 
 class _Stream:
@@ -60,8 +77,14 @@ class _Escaping(_Stream):
         return _Stream(self._stream, self._name)
 
     def write(self, text: str) -> int:
-        super().write(escaped(text))
+        super().write(self._laid_out(escaped(text)))
         return len(text)
+
+    def _laid_out(self, text: str) -> str:
+        """Standard error has only sentences, so on a terminal all of it breaks between words."""
+        if self._name or (width := _columns(self._stream)) is None:
+            return text
+        return "\n".join("\n".join(fold(line, width, indent="  ")) for line in text.split("\n"))
 
 
 def guard_streams() -> None:

@@ -152,7 +152,8 @@ def _print_ladder(passages: Iterable[Passage], decoder: Decoder) -> None:
     if not rungs:
         return
     out = console()
-    for line, style in ladder(rungs, decoder.name, shutil.get_terminal_size((160, 24)).columns):
+    width = shutil.get_terminal_size((160, 24)).columns
+    for line, style in ladder(rungs, decoder.name, width, folds=sys.stdout.isatty()):
         out.print(line, style=style, soft_wrap=True)
     if len(rungs) == _MAX_RUNGS:
         print_notes([f"only the first {_MAX_RUNGS} messages are drawn; --list shows them all"])

@@ -1,12 +1,13 @@
 """A run's summary, for reading. It uses plain `print`, as Rich takes long to import."""
 
-import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from qosnet.emulation.cli.streams import wrapped
 from qosnet.emulation.features.registry import FEATURES
 from qosnet.emulation.results.summary import lapse_warning
+from qosnet.emulation.scenario.expect import in_words
 from qosnet.topologies.readers.draft import counted
 from qosnet.topologies.text.units import human_time
 
@@ -37,7 +38,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path | None) -> None:
         lines.append(("results", f"{folder}{f' (open {report.name})' if report.exists() else ''}"))
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
-        print(f"  {label:<{width}}  {text}")
+        print(wrapped(f"  {label:<{width}}  ", text))
     print("passed" if summary["passed"] else "FAILED")
 
 
@@ -111,5 +112,4 @@ def _judgement(summary: Mapping[str, Any]) -> _Lines:
         yield "expected", f"{sum(v['passed'] for v in verdicts)} of {len(verdicts)} met"
     for verdict in verdicts:
         if not verdict["passed"]:
-            value = json.dumps(verdict["value"], ensure_ascii=False)
-            yield "", f"FAILED: {verdict['expect']}, but it is {value}"
+            yield "", f"FAILED: {verdict['expect']}, but it is {in_words(verdict)}"

@@ -24,6 +24,7 @@ class Journal:
         self._prompt: dict[type[Event], list[Callable[[Any], None]]] = {}
         self._ordered: dict[type[Event], list[Callable[[Any], None]]] = {}
         self._log: Callable[[Event], None] | None = None
+        self.taps: list[Callable[[Sequence[Event]], None]] = []  # get all events, as they come
 
     def watch(self, kind: type[E], handler: Callable[[E], None], *, at_once: bool = False) -> None:
         """Have the handler called with each event of that type, in the order of their times.
@@ -45,7 +46,13 @@ class Journal:
     def record(self, event: Event) -> None:
         self.events((event,))
 
+    def waiting(self) -> list[Event]:
+        """Those that have come, and have not been passed on or logged yet."""
+        return list(self._waiting)
+
     def events(self, events: Sequence[Event]) -> None:
+        for tap in self.taps:
+            tap(events)
         if self._in_order:
             self.deliver(events)
             return

@@ -4,8 +4,9 @@ How a field is written, and read back, follows from the unit in its type.
 """
 
 import mmap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import reduce
+from math import inf
 from operator import or_
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +25,8 @@ from qosnet.protocols.core.units import Unit, key_for, unit_of
 from qosnet.topologies.model import Topology
 from qosnet.topologies.text.errors import InputError
 
-_UNWRITTEN = frozenset((Busy, ReleaseAsked, TablesInUse, TcpSampled, TrafficSampled))
+LINELESS = frozenset((Busy, ReleaseAsked, TablesInUse))
+_UNWRITTEN = LINELESS | {TcpSampled, TrafficSampled}
 _CHUNK = 64_000
 _TAIL_BYTES = 1 << 16
 _Convert = Callable[[Any], Any]
@@ -70,67 +72,77 @@ def _item_by_item(convert: _Convert) -> _Convert:
     return converted
 
 
+class EventLines:
+    """Writes events into `buffer`, on a clock whose 0 is `zero`."""
+
+    def __init__(self, topology: Topology, zero: int = 0) -> None:
+        self.zero = zero
+        self.buffer = bytearray()
+        self._converters: dict[Unit, _Convert] = {
+            Unit.TIME: lambda time: (time - self.zero) / 1e9,
+            Unit.DURATION: lambda duration: duration / 1e9,
+            Unit.NODE: [node.name for node in topology.nodes].__getitem__,
+        }
+        self._formats: dict[type[Event], tuple[str, list[_Field]]] = {}
+        self._encode_into = json.Encoder().encode_into
+
+    def add(self, event: Event, time: int) -> None:
+        line: dict[str, Any] = {"time_s": (time - self.zero) / 1e9}
+        if isinstance(event, Note):
+            line["event"] = event.name
+            line |= event.details
+        else:
+            line["event"], layout = self._formats.get(type(event)) or self._format(type(event))
+            for name, key, convert in layout:
+                value = getattr(event, name)
+                line[key] = value if convert is None else convert(value)
+        self._encode_into(line, self.buffer, -1)
+        self.buffer += b"\n"
+
+    def take(self) -> bytes:
+        lines = bytes(self.buffer)
+        self.buffer.clear()
+        return lines
+
+    def _format(self, kind: type[Event]) -> tuple[str, list[_Field]]:
+        self._formats[kind] = (tag_of(kind), _layout(kind, self._converters)[1:])
+        return self._formats[kind]
+
+
 class EventLog:
     """Lines wait until time 0 is known, and reach the file whole."""
 
     def __init__(self, path: Path, topology: Topology) -> None:
         self._file = RecordFile(path)
         self._early: list[Event] | None = []
-        self._zero = self._latest = 0
-        self._converters: dict[Unit, _Convert] = {
-            Unit.TIME: lambda time: (time - self._zero) / 1e9,
-            Unit.DURATION: lambda duration: duration / 1e9,
-            Unit.NODE: [node.name for node in topology.nodes].__getitem__,
-        }
-        self._formats: dict[type[Event], tuple[str, list[_Field]]] = {}
-        self._buffer = bytearray()
-        self._encode_into = json.Encoder().encode_into
+        self._latest = 0
+        self._lines = EventLines(topology)
 
     def set_zero(self, zero: int, first: Event) -> None:
-        early, self._early, self._zero = self._early or [], None, zero
+        early, self._early, self._lines.zero = self._early or [], None, zero
         self._latest = first.time
         for event in (first, *early):
             self.write(event)
 
     def write(self, event: Event) -> None:
-        kind = type(event)
-        if kind in _UNWRITTEN:
+        if type(event) in _UNWRITTEN:
             return
         if self._early is not None:
             self._early.append(event)
             return
         # An overloaded machine may report an event after later ones have been written.
-        self._latest = time = max(self._latest, event.time)
-        line: dict[str, Any] = {"time_s": (time - self._zero) / 1e9}
-        if isinstance(event, Note):
-            line["event"] = event.name
-            line |= event.details
-        else:
-            line["event"], layout = self._formats.get(kind) or self._format(kind)
-            for name, key, convert in layout:
-                value = getattr(event, name)
-                line[key] = value if convert is None else convert(value)
-        self._encode_into(line, self._buffer, -1)
-        self._buffer += b"\n"
-        if len(self._buffer) > _CHUNK:
-            self._spill()
+        self._latest = max(self._latest, event.time)
+        self._lines.add(event, self._latest)
+        if len(self._lines.buffer) > _CHUNK:
+            self._file.write(self._lines.take())
 
     def flush(self) -> None:
-        self._spill()
+        self._file.write(self._lines.take())
         self._file.check()
-
-    def _spill(self) -> None:
-        pending = bytes(self._buffer)
-        self._buffer.clear()
-        self._file.write(pending)
 
     def close(self) -> None:
         with self._file:
-            self._spill()
-
-    def _format(self, kind: type[Event]) -> tuple[str, list[_Field]]:
-        self._formats[kind] = (tag_of(kind), _layout(kind, self._converters)[1:])
-        return self._formats[kind]
+            self._file.write(self._lines.take())
 
 
 class _AnyLine(Struct):
@@ -149,17 +161,23 @@ class _Ids(dict[str, int]):
 
 
 class EventReader:
-    """Makes events of these kinds from lines, on a clock whose 0 is the scenario's."""
+    """Makes events of these kinds from lines, on a clock whose 0 is the scenario's.
 
-    def __init__(self, topology: Topology, kinds: Iterable[type[Event]]) -> None:
+    It makes a `Note` of each line that has one of the names in `notes`.
+    """
+
+    def __init__(
+        self, topology: Topology, kinds: Iterable[type[Event]], notes: Collection[str] = ()
+    ) -> None:
         self.lines_read = 0
+        self._notes = notes
         converters: dict[Unit, _Convert] = {
             Unit.TIME: _nanoseconds,
             Unit.DURATION: _nanoseconds,
             Unit.NODE: _Ids(topology).__getitem__,
         }
         self._recipes: dict[type[Struct], tuple[type[Event], list[tuple[int, _Convert]]]] = {}
-        for kind in kinds:
+        for kind in (kind for kind in kinds if kind is not Note):
             layout = _layout(kind, converters)
             steps = [(place, field.convert) for place, field in enumerate(layout) if field.convert]
             self._recipes[_line_type(kind, layout)] = kind, steps
@@ -177,8 +195,11 @@ class EventReader:
             try:
                 written = decode(line)
             except ValidationError:
-                if self._decode_any(line).event in self._tags:
+                if (name := self._decode_any(line).event) in self._tags:
                     raise
+                if name in self._notes:
+                    details = json.decode(line)
+                    yield Note(_nanoseconds(details["time_s"]), -1, name, details)
                 continue
             kind, steps = recipes[type(written)]
             values = [*astuple(written)]
@@ -222,15 +243,28 @@ def end_of_replay(path: Path) -> float:
             raise InputError(f"{path}: its end is damaged") from None
 
 
-def replay_events(path: Path, topology: Topology, journal: Journal) -> None:
-    """Gives a journal that is `in_order` the events that it is watched for."""
+def replay_events(
+    path: Path,
+    topology: Topology,
+    journal: Journal,
+    notes: Collection[str] = (),
+    size: float = inf,
+) -> None:
+    """Gives a journal that is `in_order` the events that it is watched for, up to `size` bytes."""
     if not path.exists():
         return
-    reader = EventReader(topology, journal.watched())
+    reader = EventReader(topology, journal.watched(), notes)
     with path.open("rb") as file:
         try:
-            journal.deliver(reader.read(file))
+            journal.deliver(reader.read(file if size == inf else _first(file, size)))
         except (DecodeError, LookupError, TypeError, ValueError, OverflowError) as error:
             problem = f"there is no {error}" if isinstance(error, KeyError) else error
             place = f"{path}:{reader.lines_read}"
             raise InputError(f"{place}: not an event of this run: {problem}") from None
+
+
+def _first(lines: Iterable[bytes], size: float) -> Iterator[bytes]:
+    for line in lines:
+        if (size := size - len(line)) < 0:
+            return
+        yield line

@@ -1,8 +1,10 @@
 """`expect`: comparisons that decide whether a run passed."""
 
+import json
 import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from msgspec import Struct
@@ -28,6 +30,11 @@ _SERIES = "convergence.after_events_s"
 _TEXT_KEYS = ("backend", "version", "id", "source", "destination", "outcome", "cause", "class")
 _NUMBERS = ("calls.", "audit.", "messages.", "convergence.", "protocols.")
 _WORDS = {"true": True, "false": False, "null": None}
+_UNITS: list[tuple[Callable[[str], float], float]] = [
+    (units.parse_time, 1e9),
+    (units.parse_rate, 1),
+    (units.parse_size, 1),
+]
 _Extra = Iterable[Iterable[str]] | None
 
 
@@ -84,7 +91,7 @@ def parse_expectation(
 
 
 def _parse(text: str, features: Feature, context: ParseContext, extra: _Extra) -> Expectation:
-    match = _SHAPE.fullmatch(text.replace("≥", ">=").replace("≤", "<="))
+    match = _SHAPE.fullmatch(_in_ascii(text))
     if not match:
         raise InputError(
             f"{quoted(text)} is not a comparison: write it like calls.acceptance >= 0.9,"
@@ -164,3 +171,32 @@ def _wanted(text: str, key: str, context: ParseContext) -> Any:
     if parts[1] == "%":
         return units.parse_fraction(text)
     raise InputError(f"{key} is a plain number, so {quoted(text)} can have no unit")
+
+
+def in_words(verdict: Mapping[str, Any]) -> str:
+    """The value of an entry of `expectations`, in the unit that the expectation was written in."""
+    value, match = verdict["value"], _SHAPE.fullmatch(_in_ascii(verdict["expect"]))
+    parts = match and units.split_quantity(match[3].strip())
+    unit = parts[1] if parts else ""
+    size = 0.01 if unit == "%" else 1.0
+    for parse, scale in _UNITS if unit else ():
+        with suppress(InputError):
+            size = parse(f"8{unit}") / scale / 8  # a whole number of bytes, even of bits
+            break
+
+    def said(each: Any) -> str:
+        if type(each) not in (int, float):
+            return each if isinstance(each, str) else json.dumps(each)
+        # With more digits where it would read as the very figure that it is compared with.
+        is_close = parts and f"{each / size:.3g}" == f"{float(parts[0]):.3g}"
+        number = f"{float(f'{each / size:.{9 if is_close else 3}g}'):,.15g}"
+        number = f"{each:,}" if type(each) is int and size == 1 else number
+        return number + (unit if unit in ("", "%") else f" {unit}")
+
+    if value is None:
+        return "absent"
+    return ", ".join(map(said, value)) or "empty" if isinstance(value, list) else said(value)
+
+
+def _in_ascii(text: str) -> str:
+    return text.replace("≥", ">=").replace("≤", "<=")

@@ -4,8 +4,11 @@ from collections.abc import Collection
 
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
+from qosnet.emulation.features.calls.reasons import Told
+from qosnet.emulation.features.calls.wording import because
 from qosnet.emulation.view.frames import Level, Seconds
 from qosnet.emulation.view.model import Attempt, Block, Call, Modification
+from qosnet.emulation.view.replay import Replay
 from qosnet.emulation.view.sampling import Sample, SuccessOverTime
 from qosnet.protocols.calls.events import CallModified, CallRejected
 
@@ -15,11 +18,12 @@ _SAMPLE = 1000
 class CallStories(CallObserver):
     """The charts count every call. Only a sample is kept whole."""
 
-    def __init__(self, end: float, frames: int, pinned: Collection[str], seconds: Seconds) -> None:
-        self.sample: Sample[CallRecord] = Sample(_SAMPLE, pinned)
+    def __init__(self, replay: Replay, end: float, frames: int, pinned: Collection[str]) -> None:
+        self.sample: Sample[tuple[CallRecord, dict[int, Told]]] = Sample(_SAMPLE, pinned)
         self.in_progress = Level(end, frames)
         self.acceptance = SuccessOverTime(end)
-        self._seconds = seconds
+        self._seconds, self._reasons = replay.seconds, replay.reasons
+        replay.book.observers.append(self)
 
     def decided(self, call: CallRecord, attempt: AttemptRecord) -> None:
         route = attempt.route
@@ -41,48 +45,56 @@ class CallStories(CallObserver):
             kind = "disrupted"
         else:
             kind = type(first), first is not None and first.crankbacks > 0
-        self.sample.add(name, call, kind)
+        self.sample.add(name, (call, self._reasons.of(call)), kind)
 
     def chosen(self) -> list[Call]:
         """The sample of the calls that have been closed, in the order in which they were due."""
-        return sorted(map(self._story, self.sample.chosen()), key=lambda call: call.offered)
+        stories = (story(call, told, self._seconds) for call, told in self.sample.chosen())
+        return sorted(stories, key=lambda call: call.offered)
 
-    def _story(self, call: CallRecord) -> Call:
-        offer = call.offer
-        return Call(
-            id=offer.call,
-            source=offer.node,
-            destination=offer.destination,
-            offered=self._seconds(offer.due),
-            rate=offer.rate,
-            burst=offer.burst,
-            max_delay=None if offer.max_delay is None else offer.max_delay / 1e9,
-            attempts=list(map(self._told, call.attempts)),
-            peak=offer.peak,
-        )
 
-    def _told(self, attempt: AttemptRecord) -> Attempt:
-        outcome, seconds = attempt.outcome, self._seconds
-        told = Attempt(attempt.number, seconds(outcome.offered if outcome else attempt.began))
-        told.blocks = [Block(b.node, b.link, b.level, b.cause, b.predicted) for b in attempt.blocks]
-        if attempt.is_withdrawn:
-            told.outcome = "withdrawn"
-        if outcome is None:
-            return told
-        told.crankbacks, told.signalling_hops = outcome.crankbacks, outcome.signalling_hops
-        if isinstance(outcome, CallRejected):
-            told.outcome, told.cause = "rejected", outcome.cause
-            return told
-        told.outcome, told.start, told.rate = "accepted", seconds(outcome.time), outcome.rate
-        told.path, told.links = list(outcome.path), list(outcome.links)
-        told.reply_path, told.reply_links = list(outcome.reply_path), list(outcome.reply_links)
-        told.modifications = [
-            Modification(seconds(each.time), each.requested, each.rate, None)
-            if isinstance(each, CallModified)
-            else Modification(seconds(each.time), each.requested, None, each.cause)
-            for each in attempt.modifications
-        ]
-        told.delay_bound = None if outcome.delay_bound is None else outcome.delay_bound / 1e9
-        if ending := attempt.ending:
-            told.end, told.cause = seconds(ending.time), ending.cause
+def story(call: CallRecord, told: dict[int, Told], seconds: Seconds) -> Call:
+    offer = call.offer
+    return Call(
+        id=offer.call,
+        source=offer.node,
+        destination=offer.destination,
+        offered=seconds(offer.due),
+        rate=offer.rate,
+        burst=offer.burst,
+        max_delay=None if offer.max_delay is None else offer.max_delay / 1e9,
+        attempts=[_attempt(each, told.get(each.number, Told()), seconds) for each in call.attempts],
+        peak=offer.peak,
+        is_drawn=is_from_workload(offer.call),
+    )
+
+
+def _attempt(attempt: AttemptRecord, why: Told, seconds: Seconds) -> Attempt:
+    outcome = attempt.outcome
+    told = Attempt(attempt.number, seconds(outcome.offered if outcome else attempt.began))
+    told.reason = why.reason
+    told.blocks = [
+        Block(block.node, block.link, block.level, block.cause, block.predicted, reason)
+        for block, reason in zip(attempt.blocks, why.blocks, strict=False)
+    ]
+    if attempt.is_withdrawn:
+        told.outcome = "withdrawn"
+    if outcome is None:
         return told
+    told.crankbacks, told.signalling_hops = outcome.crankbacks, outcome.signalling_hops
+    if isinstance(outcome, CallRejected):
+        told.outcome, told.cause = "rejected", outcome.cause
+        return told
+    told.outcome, told.start, told.rate = "accepted", seconds(outcome.time), outcome.rate
+    told.path, told.links = list(outcome.path), list(outcome.links)
+    told.reply_path, told.reply_links = list(outcome.reply_path), list(outcome.reply_links)
+    told.modifications = [
+        Modification(seconds(each.time), each.requested, each.rate, None)
+        if isinstance(each, CallModified)
+        else Modification(seconds(each.time), each.requested, None, because(each.cause))
+        for each in attempt.modifications
+    ]
+    told.delay_bound = None if outcome.delay_bound is None else outcome.delay_bound / 1e9
+    if ending := attempt.ending:
+        told.end, told.cause = seconds(ending.time), ending.cause
+    return told

@@ -13,7 +13,7 @@ Seconds = Callable[[int], float]  # scenario time, from the journal's clock
 
 _MOST_FRAMES, _FEWEST_FRAMES = 240, 24
 _MAX_CELLS = 400_000
-_FULL = 250  # the byte that stands for all of a link's capacity
+_FULL = 240  # the byte for all of a link's capacity. Each step of the legend is then a whole one
 
 
 class Level:
@@ -40,9 +40,13 @@ class Level:
         return [max(0.0, round(mean, 2)) for mean in accumulate(self._rises[:-1])]
 
 
+def cell(rate: float, capacity: float) -> int:
+    """A share of the capacity. It is rounded up, so that a link with any load never looks idle."""
+    return min(255, ceil(rate / (capacity or 1) * _FULL - 1e-6))
+
+
 class Loads(NamedTuple):
     cells: bytes  # for each frame and direction, a share of its capacity
-    means: list[float]  # for each direction, a share of its capacity
     totals: list[float]  # for each frame, in bit/s
 
 
@@ -72,20 +76,28 @@ class LinkLoads:
             levels[node, link].change(self._seconds(time), step)
         return {key: level.means() for key, level in levels.items()}
 
-    def so_far(self) -> Loads:
-        directions = len(self._levels)
-        means, totals = [0.0] * directions, [0.0] * self.frames
-        cells = bytearray(self.frames * directions)
+    def reserved(self) -> Loads:
+        return self.loads(dict(enumerate(self._levels.values())))
+
+    def loads(self, levels: dict[int, Level]) -> Loads:
+        """Of any rates, by direction."""
+        keys, totals = list(self._usage), [0.0] * self.frames
+        cells = bytearray(self.frames * len(keys))
         changing = self._capacities()
-        for direction, (key, level) in enumerate(self._levels.items()):
+        for direction, level in levels.items():
             if not level.has_changed:
                 continue
-            rates = level.means()
+            key, rates = keys[direction], level.means()
             capacities = changing.get(key) or [self._usage[key].capacity] * self.frames
-            shares = [rate / (whole or 1) for rate, whole in zip(rates, capacities, strict=True)]
-            # Rounded up, so that a link with any load never looks idle.
-            column = (min(255, ceil(share * _FULL - 1e-6)) for share in shares)
-            cells[direction::directions] = bytes(column)
-            means[direction] = round(sum(shares) / self.frames, 5)
+            cells[direction :: len(keys)] = bytes(map(cell, rates, capacities))
             totals = list(map(add, totals, rates))
-        return Loads(bytes(cells), means, [round(total) for total in totals])
+        return Loads(bytes(cells), [round(total) for total in totals])
+
+    def resizes(self) -> list[tuple[float, int, int]]:
+        """When each direction was given a new capacity, and the step."""
+        directions = {key: direction for direction, key in enumerate(self._usage)}
+        return [
+            (self._seconds(time), directions[node, link], step)
+            for time, node, link, step in self._resizes
+            if step
+        ]

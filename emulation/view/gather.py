@@ -11,17 +11,30 @@ from msgspec import DecodeError, json
 from msgspec.structs import asdict, replace
 
 from qosnet.emulation.core.journal import Journal
+from qosnet.emulation.core.samples import SAMPLES_FILE, TCP_FILE
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.results.events import end_of_replay, replay_events
 from qosnet.emulation.results.groups import GROUPS_FILE, as_grouped_then
 from qosnet.emulation.results.summary import FORMAT
+from qosnet.emulation.scenario.expect import in_words
+from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.trace.counting import count_messages
 from qosnet.emulation.view import overview
+from qosnet.emulation.view.calls import CallStories
+from qosnet.emulation.view.frames import LinkLoads
 from qosnet.emulation.view.ladders import add_ladders
-from qosnet.emulation.view.model import Bars, Line, Place, RunData
+from qosnet.emulation.view.model import Bars, Line, Network, Place, RunData
 from qosnet.emulation.view.replay import Replay
 from qosnet.emulation.view.sampling import staircase
-from qosnet.emulation.view.sheets import MAX_FLOWS, add_outages, read_bursts, read_flows
+from qosnet.emulation.view.sheets import (
+    MAX_FLOWS,
+    add_outages,
+    read_bursts,
+    read_carried,
+    read_flows,
+    read_programs,
+)
+from qosnet.emulation.view.traffic import Frames, Series, read_samples, read_streams, trim
 from qosnet.emulation.view.trees import read_trees
 from qosnet.emulation.view.uses import Uses
 from qosnet.topologies.drawing.layout import layout
@@ -31,26 +44,54 @@ from qosnet.topologies.text.errors import InputError
 from qosnet.topologies.text.units import human_time
 
 
-def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
+def read_setting(folder: Path) -> Scenario:
+    """A folder's scenario, with the peer groups that it ran with."""
     if not (folder / "scenario.yaml").is_file():
         what = "not a run folder: it has no scenario.yaml" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {what}")
-    summary = _read_summary(folder / "summary.json")
     scenario = read_scenario(folder / "scenario.yaml", check_plugins=False)
     if size := scenario.automatic_group_size:
         with _reading(folder / GROUPS_FILE) as path:
             scenario = replace(scenario, topology=as_grouped_then(path, scenario.topology, size))
+    return scenario
+
+
+def network_of(scenario: Scenario, label: str, facts: list[str], carries_ip: bool) -> Network:
+    topology = scenario.topology
+    return Network(
+        label=label,
+        name=scenario.name,
+        description=scenario.document.get("description", ""),
+        facts=facts,
+        nodes=[
+            Place(node.name, round(x, 5), round(y, 5), node.group, node.kind)
+            for node, (x, y) in zip(topology.nodes, layout(topology), strict=True)
+        ],
+        links=[
+            Line(link.a, link.b, (link.capacity_bps, back.capacity_bps), link.delay_ns / 1e9)
+            for link, back in map(Link.ends, topology.links)
+        ],
+        learns=scenario.settings.crankback == "learn" and has_groups(topology),
+        carries_ip=carries_ip,
+    )
+
+
+def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
+    summary = _read_summary(folder / "summary.json")
+    scenario = read_setting(folder)
     topology, trace = scenario.topology, folder / "trace.pcapng"
 
     # A lab may have been quiet since its last event.
     end = max(end_of_replay(folder / "events.jsonl"), summary.get("duration_s", 0))
     journal = Journal(in_order=True)
-    replay = Replay(scenario, journal, end, pinned)
+    replay = Replay(scenario, journal, keeps=True)
+    loads = LinkLoads(replay.reservations, end, replay.seconds)
+    stories = CallStories(replay, end, loads.frames, pinned)
     replay.set_zero(0)
     replay_events(folder / "events.jsonl", topology, journal)
     replay.book.close()
-    history, loads, stories = replay.history, replay.loads, replay.stories
-    totals = replay.book.totals
+    replay.reservations.measure_until(round(end * 1e9))
+    history, totals, reservations = replay.history, replay.book.totals, replay.reservations
     calls = stories.chosen()
     with _reading(folder / "calls.csv") as path:
         add_outages(path, calls)
@@ -69,7 +110,17 @@ def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
     # The switches report their counts at the end. Until then the trace has to tell.
     messages = summary.get("messages", {}).get("by_type")
     messages = messages or (count_messages(trace) if captured else {})
-    cells, mean_loads, reserved = loads.so_far()
+    cells, reserved = loads.reserved()
+    series, measured = Series(end / loads.frames), Frames(end, loads.frames)
+    with _reading(folder / SAMPLES_FILE) as path:
+        for reading in read_samples(path, topology):
+            series.add(reading)
+            measured.add(reading)
+    queues, (carried, traffic) = series.queues(), loads.loads(measured.rates)
+    with _reading(folder / "links.csv") as path:
+        mean_carried = read_carried(path)
+    with _reading(folder / TCP_FILE) as path:
+        streams, stream_count = read_streams(path)
 
     notes = list(history.notes())
     if end:
@@ -78,6 +129,10 @@ def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
     notes += _sampled("burst", len(bursts), burst_sample.seen)
     if 0 < len(trees) < len(topology.nodes):
         notes.append(f"Trees are kept for {len(trees):,} of {len(topology.nodes):,} destinations.")
+    if emptied := trim(queues):
+        notes.append(f"The {emptied:,} quietest queues have no chart; {SAMPLES_FILE} has them all.")
+    if len(streams) < stream_count:
+        notes.append(f"The charts have the {len(streams)} busiest of {stream_count:,} TCP flows.")
     if len(flows) == MAX_FLOWS:
         notes.append(f"Only the first {MAX_FLOWS} flows are shown.")
 
@@ -85,33 +140,33 @@ def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
         verdict, figures = overview.verdict(summary), list(overview.figures(summary, flows))
         facts = list(overview.facts(scenario, summary, end))
         warnings, convergence = list(overview.warnings(summary)), overview.convergence_bars(summary)
-        counters = overview.counter_bars(summary)
+        counters, programs = overview.counter_bars(summary), read_programs(folder, summary)
+        checks = [each | {"found": in_words(each)} for each in summary.get("expectations", [])]
     return RunData(
-        label=label,
-        name=summary.get("name", label),
-        description=scenario.document.get("description", ""),
+        **asdict(network_of(scenario, label, facts, "traffic" in summary)),
         verdict=verdict,
-        facts=facts,
         settings=overview.settings(scenario, summary),
         figures=figures,
-        expectations=summary.get("expectations", []),
+        expectations=checks,
         warnings=warnings,
         notes=notes,
-        nodes=[
-            Place(node.name, round(x, 5), round(y, 5), node.group, node.kind)
-            for node, (x, y) in zip(topology.nodes, layout(topology), strict=True)
-        ],
-        links=[
-            Line(link.a, link.b, (link.capacity_bps, back.capacity_bps), link.delay_ns / 1e9)
-            for link, back in map(Link.ends, topology.links)
-        ],
         has_turns=scenario.settings.turns != "none" or bool(topology.prohibited_turns),
-        learns=scenario.settings.crankback == "learn" and has_groups(topology),
         captured=captured,
         end=end,
         frames=loads.frames,
         loads=cells,
-        mean_loads=mean_loads,
+        carried=carried if queues else b"",
+        dropping=loads.loads(measured.drops).cells if queues else b"",
+        resizes=loads.resizes(),
+        mean_loads=[
+            round(reservations.mean(usage) / (usage.capacity or 1), 5)
+            for usage in reservations.usage.values()
+        ],
+        mean_carried=mean_carried,
+        traffic=traffic,
+        queues=queues,
+        streams=streams,
+        programs=programs,
         reserved=reserved,
         in_progress=stories.in_progress.means(),
         spans=[span for span in history.spans if span.end != span.start],

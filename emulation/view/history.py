@@ -1,6 +1,6 @@
 """What was done to the network, and who led its peer groups."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from qosnet.emulation.core.events import (
     Converged,
@@ -11,7 +11,9 @@ from qosnet.emulation.core.events import (
     LinkRestored,
     LoadStopped,
     NodeFailed,
+    NodePaused,
     NodeRestored,
+    NodeResumed,
     Occupied,
     Start,
 )
@@ -29,7 +31,9 @@ _MAX_SPANS = 20_000
 
 
 class History:
-    def __init__(self, topology: Topology, journal: Journal, seconds: Seconds) -> None:
+    def __init__(self, topology: Topology, journal: Journal, seconds: Seconds, keeps: bool) -> None:
+        self.observers: list[Callable[[Mark], None]] = []
+        self._keeps = keeps
         self.start: Start | None = None
         self.spans: list[Span] = []
         self.marks: list[Mark] = []
@@ -46,12 +50,17 @@ class History:
         journal.watch(LinkRestored, self._link_restored)
         journal.watch(NodeFailed, self._node_failed)
         journal.watch(NodeRestored, self._node_restored)
+        journal.watch(NodePaused, self._paused)
+        journal.watch(NodeResumed, self._paused)
         journal.watch(Impaired, self._impaired)
         journal.watch(LinkChanged, self._link_changed)
         journal.watch(Occupied, self._occupied)
         journal.watch(LeaderElected, self._leader_elected)
         journal.watch(Converged, self._converged)
         journal.watch(LoadStopped, lambda event: self._mark(event, "note", "End of the scenario"))
+
+    def current(self) -> list[Span]:
+        return list(self._open.values())
 
     def notes(self) -> Iterable[str]:
         if self._marks_left_out:
@@ -62,8 +71,11 @@ class History:
             yield f"The map leaves out the failures and elections after {self._spans_end:.3f} s."
 
     def _mark(self, event: Event, kind: str, text: str) -> None:
-        if len(self.marks) < _MAX_MARKS:
-            self.marks.append(Mark(self._seconds(event.time), kind, text))
+        mark = Mark(self._seconds(event.time), kind, text)
+        for observer in self.observers:
+            observer(mark)
+        if self._keeps and len(self.marks) < _MAX_MARKS:
+            self.marks.append(mark)
         else:
             self._marks_left_out += 1
 
@@ -74,7 +86,9 @@ class History:
         if not holds and key in self._open:
             self._open.pop(key).end = time
         elif holds and key not in self._open:
-            if len(self.spans) < _MAX_SPANS:
+            if not self._keeps:
+                self._open[key] = Span(kind, subject, time)
+            elif len(self.spans) < _MAX_SPANS:
                 self._open[key] = Span(kind, subject, time)
                 self.spans.append(self._open[key])
             elif self._spans_end is None:
@@ -83,13 +97,17 @@ class History:
     def _ends(self, event: LinkEvent, between: str = "–") -> str:
         return between.join(self._names[node] for node in event.endpoints)
 
+    def _risks(self, link: int) -> str:
+        risks = self._topology.links[link].risks
+        return f" (in {', '.join(risks)})" if risks else ""
+
     def _started(self, event: Start) -> None:
         self.start = event
 
     def _link_failed(self, event: LinkFailed) -> None:
         self._set(event, "link_down", event.link, True)
         how = " one way" if event.oneway else " silently" if event.silent else ""
-        self._mark(event, "fail", f"Link {self._ends(event)} fails{how}")
+        self._mark(event, "fail", f"Link {self._ends(event)}{self._risks(event.link)} fails{how}")
 
     def _link_restored(self, event: LinkRestored) -> None:
         self._set(event, "link_down", event.link, False)
@@ -98,7 +116,7 @@ class History:
     def _node_failed(self, event: NodeFailed) -> None:
         self._set(event, "node_down", event.node, True)
         for kind, subject, group in list(self._open):
-            if (kind, subject) == ("leader", event.node):
+            if kind in ("leader", "paused") and subject == event.node:
                 self._set(event, kind, subject, False, group)
         how = " silently" if event.silent else ""
         self._mark(event, "fail", f"{self._title(event.node)} fails{how}")
@@ -106,6 +124,12 @@ class History:
     def _node_restored(self, event: NodeRestored) -> None:
         self._set(event, "node_down", event.node, False)
         self._mark(event, "restore", f"{self._title(event.node)} is restored")
+
+    def _paused(self, event: NodePaused | NodeResumed) -> None:
+        is_pause = isinstance(event, NodePaused)
+        self._set(event, "paused", event.node, is_pause)
+        kind, verb = ("fail", "pauses") if is_pause else ("restore", "goes on")
+        self._mark(event, kind, f"{self._title(event.node)} {verb}")
 
     def _title(self, node: int) -> str:
         return f"{noun_of(self._topology.nodes[node].kind).capitalize()} {self._names[node]}"

@@ -24,7 +24,7 @@ class Line(Struct):
 
 
 class Span(Struct):
-    """A time in which a link or switch was `link_down`, `node_down`, `impaired` or a `leader`."""
+    """When a link or switch was `link_down`, `node_down`, `impaired`, `paused` or `leader`."""
 
     kind: str
     subject: int
@@ -33,11 +33,15 @@ class Span(Struct):
 
 
 class Mark(Struct):
-    """A line in the list of events: a `fail`, a `restore`, another `change`, or a `note`."""
+    """A line in the list of events: a `fail`, a `restore`, another `change`, or a `note`.
+
+    The log has further kinds, for what becomes of calls and bursts.
+    """
 
     time: float
     kind: str
     text: str
+    call: str | None = None
 
 
 class TransitList(Struct, array_like=True):
@@ -68,6 +72,7 @@ class Subject(Struct, kw_only=True):
     rate: int
     rungs: list[Rung] = []
     more_rungs: int = 0
+    is_drawn: bool = False  # by a load, so that with another seed its id means another
 
 
 class Block(Struct):
@@ -78,13 +83,14 @@ class Block(Struct):
     level: int
     cause: str
     predicted: bool
+    reason: str
 
 
 class Modification(Struct):
     time: float
     requested: int
     rate: int | None  # reserved
-    cause: str | None  # of a refusal
+    reason: str | None  # of a refusal
 
 
 class Attempt(Struct):
@@ -92,6 +98,7 @@ class Attempt(Struct):
     offered: float
     outcome: str = "pending"
     cause: str | None = None  # of the rejection, or of the release
+    reason: str = ""
     path: list[int] = []
     links: list[int] = []
     rate: int = 0
@@ -124,6 +131,8 @@ class Burst(Subject, kw_only=True):
     bypasses: str
     sent: int
     delivered: int
+    reordered: int
+    reason: str
 
 
 class Flow(Struct):
@@ -135,6 +144,48 @@ class Flow(Struct):
     throughput: float | None
     loss: float | None
     delay: float | None
+    worst_delay: float | None
+    bound: float | None
+    goodput: float | None
+    rtt: float | None
+    reordered: float | None
+    call: str
+
+
+class Program(Struct):
+    id: str
+    node: str
+    command: str
+    ending: str
+    output: str  # its last lines
+    file: str
+
+
+class Spell(Struct, array_like=True):
+    start: float
+    end: float
+    rate: int
+    backlog: int  # the most that a sample found, in bytes
+    drops: int
+
+
+class Queue(Struct):
+    """Of a traffic class, of a `call`, or `all` of a direction. It is idle between its spells."""
+
+    direction: int
+    name: str
+    call: str | None
+    bits: float = 0
+    backlog: int = 0
+    drops: int = 0
+    spells: list[Spell] = []
+
+
+class Stream(Struct):
+    """A TCP flow. A point is a time, the goodput, the round-trip time and the window in bytes."""
+
+    id: str
+    points: list[tuple[float, ...]] = []
 
 
 class Figure(Struct):
@@ -147,26 +198,62 @@ class Figure(Struct):
     headline: bool = False
 
 
-class RunData(Struct, kw_only=True):
+class Network(Struct, kw_only=True):
+    """What does not change. A live page is given this, and then `Moment`s."""
+
     label: str  # tells it from the others of a comparison
     name: str
     description: str
-    verdict: str
     facts: list[str]
+    nodes: list[Place]
+    links: list[Line]
+    learns: bool  # a retry may cross the link that was blocked
+    carries_ip: bool
+
+
+class Moment(Struct, kw_only=True):
+    """Unless it `is_whole`, it has only the calls and the marks that are new."""
+
+    version: int
+    is_whole: bool
+    time: float
+    sampled: float  # when the queues last were
+    figures: list[Figure]
+    capacities: list[int]  # this and the next three are by direction
+    loads: bytes
+    carried: bytes
+    dropping: bytes
+    spans: list[Span]
+    in_progress: int
+    calls: list[Call]
+    forgotten: list[str]
+    marks: list[Mark]
+    queues: list[Queue]
+    streams: list[Stream]
+    flows: dict[str, str]
+
+
+class RunData(Network, kw_only=True):
+    verdict: str
     settings: dict[str, str]
     figures: list[Figure]
     expectations: list[dict[str, Any]]
     warnings: list[str]
     notes: list[str]  # on what was sampled or left out
-    nodes: list[Place]
-    links: list[Line]
     has_turns: bool
-    learns: bool  # a retry may cross the link that was blocked
     captured: bool
     end: float
     frames: int
     loads: bytes  # for each frame, each link and each of its directions
+    carried: bytes  # the same, of measured traffic; empty if there was none
+    dropping: bytes
+    resizes: list[tuple[float, int, int]]  # a time, a direction, and the step in its capacity
     mean_loads: list[float]  # for each link and direction, as a share of its capacity
+    mean_carried: list[float]
+    traffic: list[float]  # for each frame, on all links
+    queues: list[Queue]
+    streams: list[Stream]
+    programs: list[Program]
     reserved: list[float]  # for each frame, on all links
     in_progress: list[float]  # for each frame
     spans: list[Span]

@@ -38,7 +38,7 @@ def verdict(summary: Summary) -> str:
     return "broke" if status == "failed" else status
 
 
-def facts(scenario: Scenario, summary: Summary, end: float) -> Iterator[str]:
+def facts(scenario: Scenario, summary: Summary, end: float | None) -> Iterator[str]:
     topology, protocols = scenario.topology, scenario.document["protocols"]
     if topology.name:
         yield topology.name
@@ -48,7 +48,8 @@ def facts(scenario: Scenario, summary: Summary, end: float) -> Iterator[str]:
         yield counted(len(groups), "peer group")
     if "backend" in summary:
         yield f"{summary['backend']} backend"
-    yield _time(summary.get("duration_s", end))
+    if end is not None:
+        yield _time(summary.get("duration_s", end))
     if scenario.warmup:
         yield f"warm-up {human_time(scenario.warmup)}"
     yield f"seed {scenario.seed}"
@@ -115,9 +116,22 @@ def figures(summary: Summary, flows: Sequence[Flow]) -> Iterator[Figure]:
         yield Figure("Burst success", "share", bursts["success"], detail, True)
         share = f"{human_fraction(bursts['deflected'] / bursts['offered'])} of those offered"
         yield Figure("Bursts deflected", "count", bursts["deflected"], share, True)
+        if bursts["packets_delivered"]:
+            detail = f"of {bursts['packets_delivered']:,} delivered"
+            yield Figure("Packets reordered", "count", bursts["packets_reordered"], detail, True)
+    traffic = summary.get("traffic", {})
+    if traffic.get("call_bytes"):
+        inside = traffic["call_dropped_packets"]
+        yield Figure("Dropped in calls", "count", inside, "packets, by their own queues", True)
+        outside = traffic["dropped_packets"] - inside
+        yield Figure("Dropped outside calls", "count", outside, "packets, by full queues", True)
+    elif traffic.get("carried_bytes"):
+        yield Figure("Packets dropped", "count", traffic["dropped_packets"], "by full queues", True)
     if measured := [flow for flow in flows if flow.loss is not None]:
         worst = max(measured, key=lambda flow: flow.loss or 0)
         detail = f"flow {worst.id}" if worst.loss else f"in {counted(len(measured), 'flow')}"
+        kinds = {flow.kind for flow in measured}
+        detail += f", {worst.kind.replace('_', ' ')}" if worst.loss or len(kinds) == 1 else ""
         yield Figure("Highest flow loss", "share", worst.loss, detail, True)
     convergence = summary.get("convergence", {})
     initial = convergence.get("initial_s")

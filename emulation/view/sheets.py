@@ -1,19 +1,24 @@
-"""Reads the bursts, the flows and the outages of a run."""
+"""Reads the bursts, flows, programs and outages of a run."""
 
 import json
-from collections.abc import Collection, Iterator
+import os
+import shlex
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.core.sheets import read_sheet
-from qosnet.emulation.view.model import Burst, Call, Flow
+from qosnet.emulation.features.calls.wording import because
+from qosnet.emulation.view.model import Burst, Call, Flow, Program
 from qosnet.emulation.view.sampling import Sample, SuccessOverTime
 from qosnet.emulation.view.uses import Uses
 from qosnet.topologies.model import Topology
 
 MAX_FLOWS = 200
 _SAMPLE = 500
+_MAX_PROGRAMS, _LINES_OF_OUTPUT, _TAIL_BYTES = 50, 40, 6000
 
 
 def _rows(path: Path) -> Iterator[dict[str, str]]:
@@ -52,6 +57,9 @@ def read_bursts(
             bypasses=row["bypasses"],
             sent=int(row["packets_sent"]),
             delivered=int(row["packets_delivered"]),
+            reordered=int(row["packets_reordered"]),
+            reason=row.get("reason") or (because(row["cause"]) if row["cause"] else ""),
+            is_drawn=is_from_workload(row["id"]),
         )
         success.add(burst.offered, burst.accepted)
         kind = f"{row['outcome']}, deflected: {bool(burst.bypasses)}"
@@ -60,14 +68,59 @@ def read_bursts(
 
 
 def read_flows(path: Path) -> list[Flow]:
-    measures = ("rate_bps", "throughput_bps", "loss", "delay_s")
+    return [_flow(row) for row in islice(_rows(path), MAX_FLOWS)]
+
+
+def _flow(row: dict[str, str]) -> Flow:
+    def figure(key: str) -> float | None:
+        return float(row[key]) if row.get(key) else None
+
+    return Flow(
+        id=row["id"],
+        source=row["source"],
+        destination=row["destination"],
+        kind=row["class"],
+        offered=figure("rate_bps"),
+        throughput=figure("throughput_bps"),
+        loss=figure("loss"),
+        delay=figure("delay_s"),
+        worst_delay=figure("delay_max_s"),
+        bound=figure("delay_bound_s"),
+        goodput=figure("goodput_bps"),
+        rtt=figure("rtt_s"),
+        reordered=figure("reordered"),
+        call=row["call"],
+    )
+
+
+def read_carried(path: Path) -> list[float]:
+    """The shares of links.csv, which has a row for each direction, in order."""
     return [
-        Flow(
-            row["id"],
-            row["source"],
-            row["destination"],
-            row["class"],
-            *(float(row[key]) if row[key] else None for key in measures),
-        )
-        for row in islice(_rows(path), MAX_FLOWS)
+        round(int(row.get("carried_bps") or 0) / (int(row["capacity_bps"]) or 1), 5)
+        for row in _rows(path)
     ]
+
+
+def read_programs(folder: Path, summary: Mapping[str, Any]) -> list[Program]:
+    programs = []
+    for row in islice(summary.get("execs", {}).values(), _MAX_PROGRAMS):
+        stopped = row["interrupted"] or row["status"] is None
+        ending = "ran until it was stopped" if stopped else f"status {row['status']}"
+        file = row["output"] or ""
+        output = _tail(folder, file)
+        programs.append(
+            Program(row["id"], row["node"], shlex.join(row["command"]), ending, output, file)
+        )
+    return programs
+
+
+def _tail(folder: Path, name: str) -> str:
+    """A folder may be someone else's, so nothing outside it goes into the page."""
+    path = (folder / name).resolve()
+    if path.parent != folder.resolve() / "exec" or not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        start = file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        lines = file.read().decode(errors="replace").strip().splitlines()[bool(start) :]
+    is_cut = start or len(lines) > _LINES_OF_OUTPUT
+    return "\n".join(["…"] * bool(is_cut) + lines[-_LINES_OF_OUTPUT:])

@@ -87,7 +87,7 @@ def test_link_loads_add_up_to_the_means_of_links_csv(busy, shown):
         backwards = shown["nodes"][shown["links"][link]["a"]]["name"] != row["from"]
         column = cells[2 * link + backwards :: directions][:frames]
         share = int(row["mean_reserved_bps"]) / int(row["capacity_bps"])
-        assert sum(column) / frames / 250 == pytest.approx(share, abs=0.006)
+        assert sum(column) / frames / 240 == pytest.approx(share, abs=0.006)
 
 
 def test_charts_count_what_the_summary_counts(busy, shown):

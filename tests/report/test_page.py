@@ -119,7 +119,7 @@ def test_the_slider_and_the_play_button_move_loads_failures_and_leaders(page):
 def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     page.one("[data-id=c1]").click()
     story = page.text(".story")
-    assert "B cranked back: not enough free bandwidth" in story and "Blocked at B–D" in story
+    assert "B cranked back. Not enough free bandwidth" in story and "Blocked at B–D" in story
     assert "A → C → D → E" in story and "Cut off at 2.000 s" in story
     assert "A → B → D → E" in story
     page.click(".story button", "Attempt 1")
@@ -136,7 +136,7 @@ def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     page.click("option", "Rejected")
     assert page.texts(".entry .id") == ["huge"]
     page.one("[data-id=huge]").click()
-    assert "Rejected by its source, with no SETUP sent: not enough" in page.text(".story")
+    assert "Rejected by its source, with no SETUP sent. Not enough" in page.text(".story")
     page.one("[type=search]").send_keys("nothing")
     assert page.text(".entries") == "None matches."
 

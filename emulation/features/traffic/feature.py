@@ -2,7 +2,7 @@
 
 from qosnet.emulation.core.feature import Feature
 from qosnet.emulation.features.bounds.tracker import Bounds
-from qosnet.emulation.features.traffic.flows import Flows, Traffic
+from qosnet.emulation.features.traffic.flows import Flows, StopTraffic, Traffic, show_flows
 from qosnet.emulation.features.traffic.sampler import Sampler, show_traffic
 from qosnet.emulation.features.traffic.section import DataPlaneSection, DataPlaneSummary
 
@@ -11,4 +11,8 @@ DATA_PLANE = Feature(
     trackers=(DataPlaneSummary, Sampler),
     views={"traffic": show_traffic},
 )
-TRAFFIC = Feature(events={"traffic": Traffic}, trackers=(Bounds, Flows))
+TRAFFIC = Feature(
+    events={"traffic": Traffic, "stop_traffic": StopTraffic},
+    trackers=(Bounds, Flows),
+    views={"flows": show_flows},
+)

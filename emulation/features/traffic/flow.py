@@ -1,10 +1,12 @@
-"""What a `traffic` event asks for: a measured UDP flow, in a class or over a call."""
+"""What a `traffic` event asks for: a measured UDP or TCP flow, in a class or over a call."""
 
+from pathlib import Path
 from typing import Self
 
 from msgspec.structs import replace
 
 from qosnet.emulation.core.backend import Backend
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import Action, need_ip
 from qosnet.emulation.core.parsing import ParseContext, amount, positive
 from qosnet.emulation.features.bounds.streams import Source
@@ -15,7 +17,9 @@ from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted
 
-_PATTERN = ("rate", "size", "burst", "on", "off", "spacing", "hold")
+_OF_UDP = ("size", "burst", "on", "off", "spacing")
+_PATTERN = ("rate", *_OF_UDP, "hold", "protocol", "congestion")
+_CONGESTION_CONTROLS = Path("/proc/sys/net/ipv4/tcp_available_congestion_control")
 _SMALLEST_FRAME = 64
 _DEFAULT_FRAME = 1500
 _LONGEST_TRAIN = 1_000_000
@@ -23,7 +27,10 @@ _FIRST_PORT = 20_000  # below the ports that the kernel hands out by itself
 
 
 class Flow(Action, frozen=True):
-    """`rate` counts whole frames, as a link's capacity does, and applies while the flow is on."""
+    """`rate` counts whole frames, as a link's capacity does, and applies while the flow is on.
+
+    For TCP it is a limit, and 0 is none.
+    """
 
     id: str
     source: int
@@ -38,15 +45,21 @@ class Flow(Action, frozen=True):
     poisson: bool
     hold: int | None
     port: int | None = None  # of the destination, for a mark to match
+    is_tcp: bool = False
+    congestion: str | None = None  # else the kernel's default
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
         fields = value.fields("id", "from", "to", "class", "call", "port", *_PATTERN)
+        is_tcp = "protocol" in fields and fields["protocol"].choice(("udp", "tcp")) == "tcp"
+        for key in _OF_UDP if is_tcp else ("congestion",):
+            if key in fields:
+                raise fields[key].error(f"only a {'UDP' if is_tcp else 'TCP'} flow has this")
         call = _ridden_call(fields, context) if "call" in fields else None
         if call:
             ends = call.source, call.destination
         else:
-            value.fields(required=("from", "to", "rate"))
+            value.fields(required=("from", "to") if is_tcp else ("from", "to", "rate"))
             ends = context.ends(fields["from"], fields["to"], signalled=False)
         if ("on" in fields) != ("off" in fields):
             raise value.error("give both on and off, or neither")
@@ -58,7 +71,7 @@ class Flow(Action, frozen=True):
         burst = amount(fields["burst"], units.parse_size) if "burst" in fields else 0
         if burst // size > _LONGEST_TRAIN:
             raise fields["burst"].error(f"is more than {_LONGEST_TRAIN:,} packets")
-        rate = call.rate if call else 0
+        rate = call.rate if call and not is_tcp else 0
         spacing = fields["spacing"].choice(("even", "poisson")) if "spacing" in fields else "even"
         return cls(
             context.claim("flow", fields.get("id")),
@@ -73,6 +86,8 @@ class Flow(Action, frozen=True):
             poisson=spacing == "poisson",
             hold=hold or None,
             port=fields["port"].integer(1, 65535) if "port" in fields else None,
+            is_tcp=is_tcp,
+            congestion=fields["congestion"].text() if "congestion" in fields else None,
         )
 
     @property
@@ -82,17 +97,25 @@ class Flow(Action, frozen=True):
     @property
     def conforms(self) -> bool:
         """Whether the flow keeps to its call's token bucket, which holds at least one packet."""
-        if self.call is None or self.poisson:
+        if self.call is None or self.poisson or self.is_tcp:
             return False
         return self.rate <= self.call.rate and self.train <= max(1, self.call.burst // self.size)
 
     def source_of_packets(self) -> Source:
-        bucket = None if self.poisson else Bucket(self.train * self.size, self.rate / 8)
+        is_regular = not (self.poisson or self.is_tcp)
+        bucket = Bucket(self.train * self.size, self.rate / 8) if is_regular else None
         port = self.call.flow_port if self.call else self.port
         return Source(self.id, self.source, self.destination, port, self.traffic_class, bucket)
 
     def check(self, backend: type[Backend]) -> None:
         need_ip("a `traffic` event", backend)
+        if self.congestion is not None:
+            known = _CONGESTION_CONTROLS.read_text().split()
+            if self.congestion not in known:
+                raise EmulationError(
+                    f"this kernel has no congestion control {quoted(self.congestion)};"
+                    f" it has {', '.join(known)}"
+                )
 
 
 def _size(value: Value) -> int:

@@ -3,6 +3,7 @@
 import json
 import socket
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
 
 import trio
@@ -11,9 +12,10 @@ from qosnet.emulation.core import scripts
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import Run
 from qosnet.emulation.core.nodes import Nodes
-from qosnet.emulation.features.traffic import send_flow
+from qosnet.emulation.features.traffic import send_flow, send_stream
 from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.features.traffic.send_flow import Measurement, Request
+from qosnet.emulation.features.traffic.send_stream import Reading, Transfer
 from qosnet.node.kernel.queues import DSCPS
 from qosnet.protocols.core.config import MILLISECOND, SECOND
 from qosnet.topologies.model import link_ends
@@ -32,33 +34,44 @@ class FlowProcess:
         self.go = trio.Event()
         self.stop = trio.Event()
         self.recorded = trio.Event()  # for the caller to set
+        self._process: trio.Process | None = None
 
-    async def measure(self, run: Run, nodes: Nodes, after: int) -> Measurement:
-        """Start the process `after` this long, or when the flow is to go if that is sooner."""
-        name = self.flow.id
-        with trio.move_on_after(after / SECOND):
-            await self.go.wait()
+    async def open(self, run: Run, nodes: Nodes) -> trio.Process:
+        """Call `measure` next, which ends the process whatever happens."""
         try:
-            process = await _start(self.flow, run, nodes)
+            self._process = self._process or await _start(self.flow, run, nodes)
         except OSError as error:
-            raise EmulationError(f"flow {name} cannot start: {error.strerror}") from None
+            raise EmulationError(f"flow {self.flow.id} cannot start: {error.strerror}") from None
+        return self._process
+
+    async def measure(
+        self, run: Run, nodes: Nodes, after: int, on_reading: Callable[[Reading], None]
+    ) -> Measurement | Transfer:
+        """Start the process `after` this long, or when the flow is to go if that is sooner."""
+        if self._process is None:
+            with trio.move_on_after(after / SECOND):
+                await self.go.wait()
+        process = await self.open(run, nodes)
         assert process.stdin and process.stdout
-        output = b""
+        output = last = b""
         try:
             async with process.stdout, trio.open_nursery() as nursery:
                 nursery.start_soon(self._steer, process.stdin)
                 async for chunk in process.stdout:
                     self.ready.set()
-                    output += chunk
+                    *lines, output = (output + chunk).split(b"\n")
+                    for last in lines:
+                        if last.startswith(b"{"):
+                            on_reading(Reading(**json.loads(last)))
                 nursery.cancel_scope.cancel()
             if await process.wait():
-                reason = output.decode(errors="replace").strip().rpartition("\n")[2]
-                raise EmulationError(f"flow {name} failed: {reason or 'it was killed'}")
+                reason = (output or last).decode(errors="replace").strip()
+                raise EmulationError(f"flow {self.flow.id} failed: {reason or 'it was killed'}")
         finally:
             process.kill()
             with trio.CancelScope(shield=True):
                 await process.wait()
-        return Measurement(*json.loads(output))
+        return (Transfer if self.flow.is_tcp else Measurement)(*json.loads(last))
 
     async def _steer(self, stream: trio.abc.SendStream) -> None:
         async with stream:
@@ -70,16 +83,18 @@ class FlowProcess:
 
 async def _start(flow: Flow, run: Run, nodes: Nodes) -> trio.Process:
     ends = [flow.source, flow.destination]
-    sender, receiver = await nodes.open_sockets(ends, socket.AF_INET, socket.SOCK_DGRAM)
+    kind = socket.SOCK_STREAM if flow.is_tcp else socket.SOCK_DGRAM
+    sender, receiver = await nodes.open_sockets(ends, socket.AF_INET, kind)
     with sender, receiver:
         _prepare(flow, run, sender, receiver)
-        request = _request(flow, run, sender.fileno(), receiver.fileno())
+        both = sender.fileno(), receiver.fileno()
+        request = (*both, flow.rate, flow.hold) if flow.is_tcp else _request(flow, run, *both)
         return await trio.lowlevel.open_process(
-            [*scripts.command(send_flow), json.dumps(request)],
+            [*scripts.command(send_stream if flow.is_tcp else send_flow), json.dumps(request)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            pass_fds=(request.sender, request.receiver),
+            pass_fds=both,
             start_new_session=True,
         )
 
@@ -90,14 +105,18 @@ def _prepare(flow: Flow, run: Run, sender: socket.socket, receiver: socket.socke
         raise EmulationError(f"flow {flow.id} cannot start: one of its ends has no address")
     sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, DSCPS[flow.traffic_class] << 2)
     sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, _TIME_TO_LIVE)
-    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
     if source_port := flow.call.source_port if flow.call else 0:
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
     sender.bind((source, source_port))
-    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
     # Flows may share a port, and each receiver takes only its own sender's.
     receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(flow.call or flow.port))
     receiver.bind((destination, (flow.call and flow.call.flow_port) or flow.port or 0))
+    if flow.congestion:
+        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, flow.congestion.encode())
+    if flow.is_tcp:
+        return  # and its buffers grow by themselves
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
+    receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
     with suppress(OSError):  # there may be no route yet, which the flow is there to show
         receiver.connect(sender.getsockname())
 

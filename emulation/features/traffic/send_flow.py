@@ -49,6 +49,7 @@ class Measurement(NamedTuple):
     arrivals: int  # from the first to the last
     delays: tuple[int, int, int, int] | None  # least, mean, 99th percentile and most
     outage: int
+    reordered: int  # arrived after a later one
 
 
 def schedule(request: Request) -> Iterator[int]:
@@ -69,7 +70,7 @@ class Receiver:
         self.socket = socket.socket(fileno=os.dup(descriptor))
         self.socket.setblocking(False)
         self.socket.setsockopt(socket.SOL_SOCKET, _RECEIVE_TIMES, 1)
-        self.count = self.first = self.last = 0
+        self.count = self.first = self.last = self.reordered = 0
         self._least, self._total, self._most = sys.maxsize, 0, 0
         self._histogram: Counter[int] = Counter()
         self._spacing, self._outage = spacing, 0.0
@@ -92,6 +93,8 @@ class Receiver:
             later = delay - self._newest_delay if self._next else 0
             self._outage = max(self._outage, (number - self._next) * self._spacing + later)
             self._next, self._newest_delay = number + 1, delay
+        else:
+            self.reordered += 1
         self.count += 1
         self.first, self.last = self.first or arrived, arrived
         self._least, self._most = min(self._least, delay), max(self._most, delay)
@@ -152,7 +155,7 @@ def main() -> None:
     while receiver.count < sent and select.select([receiver.socket], [], [], patience)[0]:
         receiver.drain()
     got = receiver.count, receiver.last - receiver.first, receiver.delays(), receiver.outage(sent)
-    print(json.dumps(Measurement(start, elapsed, sent, unsent, *got)))
+    print(json.dumps(Measurement(start, elapsed, sent, unsent, *got, receiver.reordered)))
 
 
 if __name__ == "__main__":

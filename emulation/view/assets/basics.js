@@ -16,6 +16,26 @@ function refill(element, ...children) {
   return element;
 }
 
+// As `refill`, but it keeps the elements that stay, and with them the focus and a click under way.
+// An element with a listener needs a `data-id` that stands for what the listener does.
+function patch(parent, ...children) {
+  const keyed = new Map(), loose = [];
+  for (const old of parent.childNodes) old.dataset?.id ? keyed.set(old.dataset.id, old) : loose.push(old);
+  const kept = [...html("div", {}, children).childNodes].map(node => {
+    const old = node.dataset?.id ? keyed.get(node.dataset.id) : loose.shift();
+    if (old?.isEqualNode(node)) return old;
+    if (!old?.attributes || old.nodeName !== node.nodeName) return node;
+    for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+    for (const {name, value} of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    return patch(old, [...node.childNodes]);
+  });
+  const stays = new Set(kept);
+  for (const old of [...parent.childNodes]) if (!stays.has(old)) old.remove();
+  let next = parent.firstChild;
+  for (const node of kept) node === next ? next = next.nextSibling : parent.insertBefore(node, next);
+  return parent;
+}
+
 function html(tag, attributes = {}, ...children) {
   return filled(document.createElement(tag), attributes, children);
 }
@@ -28,6 +48,14 @@ function table(kind, headings, rows) {
   return html("div", {class: "scroll"}, html("table", {class: kind},
     html("thead", {}, html("tr", {}, headings.map(text => html("th", {scope: "col"}, text)))),
     html("tbody", {}, rows.map(cells => html("tr", {}, cells.map(cell => html("td", {}, cell)))))));
+}
+
+// `columns` has a heading and a function of a row for each. Those with nothing in them are left out.
+function tableOf(rows, columns) {
+  const cells = rows.map(row => columns.map(([, cell]) => cell(row)));
+  const shown = (_, index) => cells.some(row => row[index] !== "–");
+  return rows.length > 0
+    && table("figures-table", columns.map(([heading]) => heading).filter(shown), cells.map(row => row.filter(shown)));
 }
 
 function choice(label, options, onChange) {
@@ -73,6 +101,31 @@ const pathName = (run, path) => path.map(node => nodeName(run, node)).join(" →
 function linkName(run, id) {
   const link = run.links[id];
   return link ? `${nodeName(run, link.a)}–${nodeName(run, link.b)}` : "?";
+}
+
+// A direction is twice a link's id from its `a`, and one more from its `b`.
+function endsOf(run, direction) {
+  const {a, b} = run.links[direction >> 1];
+  return direction % 2 ? [b, a] : [a, b];
+}
+
+const directionName = (run, direction) => pathName(run, endsOf(run, direction));
+const isCurrent = (span, time) => span.start <= time && (span.end == null || time < span.end);
+const frameAt = (run, time) => clamp(Math.floor(time / run.end * run.frames) || 0, 0, run.frames - 1);
+const CELLS = ["loads", "carried", "dropping"];
+const FULL = 240;  // the cell that stands for all of a link's capacity
+const decoded = text => Uint8Array.from(atob(text), character => character.charCodeAt(0));
+const shareAt = (run, key, direction, time) =>
+  (run[key][frameAt(run, time) * 2 * run.links.length + direction] ?? 0) / FULL;
+const capacityAt = (run, direction, time) => run.links[direction >> 1].capacities[direction % 2]
+  + total(run.resizes.filter(([at, which]) => which === direction && at <= time).map(([, , step]) => step));
+const subjectsAt = (run, kind, time) =>
+  run.spans.filter(span => span.kind === kind && isCurrent(span, time)).map(span => span.subject);
+
+// Those that have failed, or end at a node that has.
+function linksDown(run, time) {
+  const [dead, cut] = ["node_down", "link_down"].map(kind => new Set(subjectsAt(run, kind, time)));
+  return new Set(run.links.flatMap(({a, b}, id) => cut.has(id) || dead.has(a) || dead.has(b) ? [id] : []));
 }
 
 // Each run has a colour, and a dash for those who cannot tell the colours apart.

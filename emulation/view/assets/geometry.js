@@ -2,6 +2,8 @@
 
 const between = ([ax, ay], [bx, by], share) => [ax + (bx - ax) * share, ay + (by - ay) * share];
 
+const distance = ([ax, ay], [bx, by]) => Math.hypot(bx - ax, by - ay);
+
 // A point moved to the right of the way from a to b.
 function aside([x, y], [ax, ay], [bx, by], pixels) {
   const length = Math.hypot(bx - ax, by - ay) || 1;
@@ -17,6 +19,8 @@ function arrowHead(from, to, size) {
 }
 
 const crossAt = ([x, y], r) => `M${x - r} ${y - r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
+const wedgeAt = ([x, y], r) => `M${x - r} ${y - 0.8 * r}h${2 * r}l${-r} ${1.8 * r}Z`;
+const barsAt = ([x, y], r) => `M${x - r / 2.4} ${y - r}v${2 * r}M${x + r / 2.4} ${y - r}v${2 * r}`;
 const diamondAt = ([x, y], r) => `M${x} ${y - r}l${r} ${r}l${-r} ${r}l${-r} ${-r}Z`;
 
 function convexHull(points) {
@@ -38,48 +42,4 @@ function outline(points, margin) {
   const angles = Array.from({length: 24}, (_, step) => step * Math.PI / 12);
   return convexHull(convexHull(points).flatMap(([x, y]) =>
     angles.map(angle => [x + margin * Math.cos(angle), y + margin * Math.sin(angle)])));
-}
-
-// Which parts of the map are taken, so that no label is written over another.
-class Room {
-  static CELL = 4;
-  #taken = new Set();
-
-  #cells(left, top, width, height) {
-    const cells = [], cell = value => Math.floor(value / Room.CELL);
-    for (let x = cell(left); x <= cell(left + width); x++) {
-      for (let y = cell(top); y <= cell(top + height); y++) cells.push(x * 1e6 + y);
-    }
-    return cells;
-  }
-
-  take(...box) {
-    for (const cell of this.#cells(...box)) this.#taken.add(cell);
-  }
-
-  isFree(...box) {
-    return !this.#cells(...box).some(cell => this.#taken.has(cell));
-  }
-}
-
-// Downloads a drawing as a file that looks the same without the page's style sheet.
-function saveDrawing(drawing, name) {
-  const properties = [
-    "fill", "fill-opacity", "stroke", "stroke-width", "stroke-opacity", "stroke-dasharray",
-    "stroke-linecap", "stroke-linejoin", "opacity", "display", "visibility", "paint-order",
-    "font-family", "font-size", "font-style", "font-weight", "text-anchor",
-  ];
-  const copy = drawing.cloneNode(true), copies = copy.querySelectorAll("*");
-  drawing.querySelectorAll("*").forEach((element, index) => {
-    const style = getComputedStyle(element);
-    for (const property of properties) {
-      const value = style.getPropertyValue(property);
-      copies[index].setAttribute(property, value.replace(/^calc\((.*)\)$/, "$1"));
-    }
-  });
-  copy.prepend(svg("rect", {
-    width: "100%", height: "100%", fill: getComputedStyle(drawing.closest(".card")).backgroundColor,
-  }));
-  const file = new Blob([new XMLSerializer().serializeToString(copy)], {type: "image/svg+xml"});
-  html("a", {href: URL.createObjectURL(file), download: `${name}.svg`}).click();
 }

@@ -2,11 +2,6 @@
 
 const RUNG_Y = 12;
 
-function rungsOf(run, subject) {
-  return subject.rungs.map(([time, link, from, to, type, text, attempt, flag, stack]) =>
-    ({time, link, from, to, type, text: run.texts[text], attempt, flag, stack}));
-}
-
 function transitList(run, [level, nodes, pointer]) {
   return html("div", {class: "transit"}, html("span", {class: "soft"}, `L${level}`),
     nodes.map((node, index) =>
@@ -14,16 +9,15 @@ function transitList(run, [level, nodes, pointer]) {
         typeof node === "string" ? node : nodeName(run, node))));
 }
 
-// Quota, spent, and a gauge of the one against the other, with a line for each level of the stack.
-function budgetCells(stack) {
-  const lines = content => stack.map(([, , , quota, spent]) =>
-    html("div", {}, quota == null ? "–" : content(quota, spent)));
-  return [
-    html("td", {class: "amount"}, lines(quota => say("time", quota))),
-    html("td", {class: "amount"}, lines((_, spent) => say("time", spent))),
-    html("td", {}, lines((quota, spent) =>
-      html("span", {class: "gauge"}, html("i", {style: `width: ${100 * spent / (quota || 1)}%`})))),
-  ];
+// A line for each level of the stack. Its quota and what it has spent come first, as a list may be long.
+function stackLines(run, stack, hasBudgets) {
+  return stack.map(dtl => {
+    const [, , , quota, spent] = dtl, amount = time => html("span", {class: "amount"}, say("time", quota == null ? null : time));
+    return html("div", {class: "level"}, hasBudgets && [
+      amount(quota), amount(spent),
+      html("span", {class: "gauge"}, html("i", {style: `width: ${quota == null ? 0 : 100 * spent / (quota || 1)}%`})),
+    ], transitList(run, dtl));
+  });
 }
 
 function ladderOf(map, subject, title) {
@@ -35,7 +29,7 @@ function ladderOf(map, subject, title) {
     return html("section", {class: "card"}, html("h2", {}, title), html("p", {class: "soft"}, why));
   }
   const columns = distinct(rungs.flatMap(rung => [rung.from, rung.to]));
-  const step = clamp(420 / columns.length, 24, 70), x = node => 10 + step * columns.indexOf(node);
+  const step = clamp(420 / columns.length, 18, 70), x = node => 10 + step * columns.indexOf(node);
   const width = step * (columns.length - 1) + 44;
   const names = columns.map(node => nodeName(run, node).slice(0, MAX_LABEL_LENGTH));
   const longest = greatest(names.map(name => name.length)), isUpright = 6.5 * longest < Math.min(step, 40);
@@ -66,21 +60,19 @@ function ladderOf(map, subject, title) {
       html("b", {class: rung.flag}, rung.type.toUpperCase()), " ",
       html("span", {class: "soft"}, !isRelayed(rung, rungs[index - 1]) && rung.text,
         rung.flag === "repeat" && " (retransmission)")),
-    hasStacks && html("td", {}, rung.stack.map(dtl => transitList(run, dtl))),
-    hasBudgets && budgetCells(rung.stack));
+    hasStacks && html("td", {}, stackLines(run, rung.stack, hasBudgets)));
 
   return html("section", {class: "card"}, html("h2", {}, title),
-    html("div", {class: "scroll"}, html("table", {class: "ladder"},
+    html("div", {class: "scroll rungs", tabindex: 0}, html("table", {class: "ladder"},
       html("thead", {}, html("tr", {},
         html("th", {class: "amount"}, "Time (s)"),
         html("th", {class: "rails", style: `width: ${width}px`}, svg("svg", {width, height}, columns.map(heading))),
         html("th", {}, "Message"),
-        hasStacks && html("th", {}, "DTL stack"),
-        hasBudgets && [
-          html("th", {class: "amount", title: "The delay that this level may spend"}, "Quota α"),
-          html("th", {class: "amount", title: "The delay that this level has spent"}, "Spent σ"),
-          html("th"),
-        ])),
+        hasStacks && html("th", {}, html("div", {class: "level"}, hasBudgets && [
+          html("span", {class: "amount", title: "The delay that this level may spend"}, "Quota α"),
+          html("span", {class: "amount", title: "The delay that this level has spent"}, "Spent σ"),
+          html("span", {class: "gauge blank"}),
+        ], "DTL stack")))),
       html("tbody", {}, rungs.map(row)))),
     subject.more_rungs > 0 && html("p", {class: "soft"},
       `${counted(subject.more_rungs, "later message is", "later messages are")} left out; qosnet trace shows them all.`));

@@ -1,64 +1,64 @@
-// Puts the page together.
+// Puts a report together.
 
-class Replay {
+const KEY_STEP = 0.01;  // of the run, for an arrow key
+
+class Replay extends Stage {
   constructor(runs) {
-    const picks = {
-      node: name => this.open("Trees").pick(name),
-      call: id => this.open("Calls").pick(id),
-    };
-    this.maps = runs.map(run => new NetworkMap(run, runs.length > 1 && runLabel(run), picks));
-    this.timeline = new Timeline(runs, time => this.maps.forEach(map => map.setTime(time)));
-    this.legend = html("div", {class: "row legend"});
-    this.ladders = html("div", {class: "ladders"});
-    this.panels = [
+    super(runs);
+    this.timeline = new Timeline(runs, time => this.setTime(time), () => this.remember());
+    this.assemble([
       runs.some(run => run.calls.length) && new CallsPanel(this),
       runs.some(run => run.bursts.length) && new BurstsPanel(this),
       new EventsPanel(this),
+      new LinksPanel(this),
       new TreesPanel(this),
-    ].filter(Boolean);
-    this.tabs = this.panels.map(({title}) =>
-      html("button", {role: "tab", id: `tab-${title.toLowerCase()}`, click: () => this.open(title).show()}, title));
-    this.panel = html("div", {role: "tabpanel"});
-    this.element = html("section", {class: "card replay"},
-      html("div", {class: "stage"},
-        html("div", {class: "maps"}, this.maps.map(map => map.element)), this.legend, this.timeline.element),
-      html("aside", {}, html("div", {role: "tablist"}, this.tabs), this.panel));
+    ], null, this.timeline.element);
   }
 
-  open(title) {
-    this.current = this.panels.find(panel => panel.title === title);
-    this.panels.forEach((panel, index) => this.tabs[index].setAttribute("aria-selected", panel === this.current));
-    refill(this.panel, this.current.element);
-    return this.current;
+  seek(time) {
+    this.timeline.seek(time);
   }
 
-  present(pictureOf, ladders = []) {
-    for (const map of this.maps) map.show(pictureOf(map));
-    refill(this.legend, legendOf(this.maps));
-    refill(this.ladders, ladders);
-    // The address names what is picked, so that a link to it can be passed on.
-    const {title, picked} = this.current;
-    const address = picked == null ? "" : new URLSearchParams({[title.toLowerCase()]: picked});
-    history.replaceState(null, "", `#${address}`);
+  span() {
+    return {end: this.timeline.end};
   }
 
-  // Opens what the address names, or else shows the busiest moment.
-  start() {
-    const wanted = new URLSearchParams(location.hash.slice(1));
-    const {reserved, frames, end} = this.maps[0].run, most = greatest(reserved);
-    this.timeline.seek(most > 0 ? (reserved.indexOf(most) + 0.5) / frames * end : 0);
-    const isUneventful = this.maps.every(({run}) => Object.keys(run.trees).length
+  pickNode(id, map) {
+    this.open("Trees").pick(nodeName(map.run, id));
+  }
+
+  ladder(map, subject) {
+    return ladderOf(map, subject, `Messages of ${subject.id}${this.maps.length > 1 ? ` in ${map.run.label}` : ""}`);
+  }
+
+  // The busiest moment of the first half and before any failure, so that Play still has it all to show.
+  opening() {
+    const [{run}] = this.maps, failure = run.marks.find(mark => mark.kind === "fail" && mark.time > 0);
+    const early = run.reserved.map((rate, frame) => rate + run.traffic[frame])
+      .slice(0, frameAt(run, Math.min(run.end / 2, 0.9 * (failure?.time ?? Infinity))));
+    const isUneventful = this.maps.every(({run}) => Object.keys(run.trees).length && !run.queues.length
       && !run.calls.length && !run.bursts.length && run.marks.every(mark => mark.kind === "note"));
-    const named = this.panels.find(panel => panel.pick && wanted.has(panel.title.toLowerCase()));
-    if (named) this.open(named.title).pick(wanted.get(named.title.toLowerCase()));
-    else this.open(isUneventful ? "Trees" : this.panels[0].title).show();
+    return {
+      time: greatest(early) > 0 ? (early.indexOf(greatest(early)) + 0.5) / run.frames * run.end : 0,
+      title: isUneventful ? "Trees" : this.panels[0].title,
+    };
+  }
+
+  key(event) {
+    if (super.key(event)) return true;
+    const {key, target, shiftKey} = event, step = {ArrowLeft: -1, ArrowRight: 1}[key];
+    if (!step || target.matches("input:not([type=range]), select, pre, .scroll")) return false;
+    this.seek(this.time + step * (shiftKey ? 10 : 1) * KEY_STEP * this.timeline.end);
+    this.remember();
+    return true;
   }
 }
 
-const runs = JSON.parse(document.getElementById("runs").textContent).map((run, index) => ({...run, index}));
+const runs = JSON.parse(document.getElementById("runs").textContent).map((run, index) =>
+  ({...run, index, ...Object.fromEntries(CELLS.map(key => [key, decoded(run[key])]))}));
 const replay = new Replay(runs);
-const charts = chartsOf(runs);
+const {traffic, charts} = chartsOf(runs);
 refill(document.querySelector("main"),
-  runs.length > 1 ? comparison(runs, charts.shift()) : overview(runs[0]),
-  replay.element, replay.ladders, html("div", {class: "charts"}, charts), foot(runs));
-replay.start();
+  runs.length > 1 ? comparison(runs, charts.shift()) : overview(runs[0]), replay.element, replay.details,
+  html("div", {class: "charts"}, traffic), html("div", {class: "charts"}, charts), foot(runs));
+replay.restore();

@@ -1,33 +1,28 @@
 // One run's map: the network at a moment, and over it whatever was picked.
 
 const LOAD_STEPS = [0, 0.25, 0.5, 0.75, 0.9];  // a load above the nth is of class n + 1
-const LOAD_FULL = 250;  // the byte that stands for all of a link's capacity
 const MAX_RIDERS = 250;
-const MAX_LABELS = 120;
-const MAX_LABELS_BESIDE_A_ROUTE = 30;
-const MAX_GROUP_LABELS = 24;
-const MAX_CAPACITY_LABELS = 16;
-const MAX_LABEL_LENGTH = 22;
+const DRAG = 4;  // pixels that the pointer may move in a click
 
-const isCurrent = (span, time) => span.start <= time && (span.end == null || time < span.end);
+const laneWidth = share => 0.8 + 3.4 * share;
+const loadClass = load => `load load-${LOAD_STEPS.filter(step => load > step).length}`;
 
 class NetworkMap {
-  // A picture is {ways: [{kind, from, link}], ends: [node], named: [node], badges: [{link, from, text}]}.
+  // A picture is {ways: [{kind, from, link}], ends: [node], named: [node], badges: [{link, from, text}],
+  // legend: [[kind, text]], title}. `picks` has a function for a click on a node, a link or a call.
   picture = null;
   time = 0;
-  #zoom = 1;
+  zoom = 1;
   #pan = [0, 0];
   #bends;
-  #loads;
   #layers = {};
   #drawn = {};
 
   constructor(run, caption, picks) {
     this.run = run;
     this.picks = picks;
-    this.#loads = Uint8Array.from(atob(run.loads), character => character.charCodeAt(0));
     this.#bends = NetworkMap.#fanOut(run.links);
-    const names = ["hulls", "links", "faults", "overlay", "riders", "switches", "marks", "labels"];
+    const names = ["hulls", "links", "traffic", "faults", "overlay", "switches", "riders", "marks", "labels"];
     for (const name of names) this.#layers[name] = svg("g", {class: name});
     this.world = svg("g", {}, Object.values(this.#layers));
     this.drawing = svg("svg", {role: "img", "aria-label": `Map of ${run.label}`}, this.world);
@@ -38,7 +33,7 @@ class NetworkMap {
       html("div", {class: "row tools"},
         tool("+", "Zoom in", () => this.#zoomBy(1.6)),
         tool("−", "Zoom out", () => this.#zoomBy(1 / 1.6)),
-        tool("SVG", "Save as SVG", () => saveDrawing(this.drawing, run.label))));
+        tool("SVG", "Save as SVG", () => saveMap(this))));
     this.#listen();
     new ResizeObserver(() => this.draw()).observe(this.element);
   }
@@ -60,15 +55,28 @@ class NetworkMap {
     return bends;
   }
 
+  // What is under the pointer is noted as it goes down, since a dot may be redrawn before it is up.
   #listen() {
-    let last = null;
-    this.drawing.addEventListener("pointerdown", event => { last = [event.clientX, event.clientY]; });
-    addEventListener("pointermove", event => {
-      if (!last || this.#zoom === 1) return;
-      this.#moveBy(event.clientX - last[0], event.clientY - last[1]);
-      last = [event.clientX, event.clientY];
+    let press = null;
+    this.drawing.addEventListener("pointerdown", ({button, target, clientX, clientY}) => {
+      const {node, link, call} = target.closest("[data-node], [data-link], [data-call]")?.dataset ?? {};
+      const pick = () => call != null ? this.picks.call(call, this)
+        : node != null ? this.picks.node(Number(node), this) : link != null && this.picks.link(Number(link), this);
+      if (button === 0) press = {at: [clientX, clientY], pick};
     });
-    addEventListener("pointerup", () => { last = null; });
+    addEventListener("pointermove", ({clientX, clientY}) => {
+      if (!press) return;
+      const step = [clientX - press.at[0], clientY - press.at[1]];
+      if (press.pick && Math.hypot(...step) < DRAG) return;
+      press = {at: [clientX, clientY]};
+      this.#moveBy(...step);
+    });
+    addEventListener("pointerup", () => {
+      const pick = press?.pick;
+      press = null;
+      pick?.();
+    });
+    addEventListener("pointercancel", () => { press = null; });
     this.drawing.addEventListener("wheel", event => {
       if (!event.ctrlKey) return;  // a pinch comes with it too; plain wheels scroll the page
       event.preventDefault();
@@ -79,13 +87,13 @@ class NetworkMap {
 
   #moveBy(dx, dy) {
     this.#pan = [dx, dy].map((step, axis) =>
-      clamp(this.#pan[axis] + step, (1 - this.#zoom) * this.size[axis], 0));
+      clamp(this.#pan[axis] + step, (1 - this.zoom) * this.size[axis], 0));
     this.world.setAttribute("transform", `translate(${this.#pan})`);
   }
 
   #zoomBy(wanted, centre = this.size.map(side => side / 2)) {
-    const factor = clamp(this.#zoom * wanted, 1, 40) / this.#zoom;
-    this.#zoom = Math.max(1, Number((this.#zoom * factor).toFixed(6)));
+    const factor = clamp(this.zoom * wanted, 1, 40) / this.zoom;
+    this.zoom = Math.max(1, Number((this.zoom * factor).toFixed(6)));
     this.#pan = this.#pan.map((offset, axis) => centre[axis] - (centre[axis] - offset) * factor);
     this.draw();
   }
@@ -101,9 +109,9 @@ class NetworkMap {
     const margins = [55 + 6 * depth, 34 + 9 * depth];
     const scale = least(spans.map((span, axis) => (this.size[axis] - 2 * margins[axis]) / (span || 1e-3)));
     this.points = nodes.map(node => [node.x, node.y].map((value, axis) =>
-      this.#zoom * (this.size[axis] / 2 + (value - spans[axis] / 2) * scale)));
+      this.zoom * (this.size[axis] / 2 + (value - spans[axis] / 2) * scale)));
     // Lines and dots grow thinner as the map grows more crowded.
-    const roominess = this.#zoom * Math.min(...this.size) / Math.sqrt(nodes.length) / 70;
+    const roominess = this.zoom * Math.min(...this.size) / Math.sqrt(nodes.length) / 70;
     this.weight = clamp(roominess, 0.3, 1.3);
     this.labelSize = clamp(8.5 + 2 * roominess, 10.5, 14);
     this.radius = 4.2 * this.weight;
@@ -112,19 +120,20 @@ class NetworkMap {
     this.#drawn = {};
     this.#drawGroups(depth);
     this.#drawLinks();
-    refill(this.#layers.switches, nodes.map((node, id) => this.#node(node, ...this.points[id])));
+    refill(this.#layers.switches, nodes.map((node, id) => this.#node(node, id)));
     this.show(this.picture);
   }
 
-  #node(node, x, y) {
-    const r = this.radius, name = node.kind === "switch" ? node.name : `${node.name} (${node.kind})`;
+  #node(node, id) {
+    const r = this.radius, [x, y] = this.points[id];
+    const name = node.kind === "switch" ? node.name : `${node.name} (${node.kind})`;
     const [tag, shape] = node.kind === "host"
       ? ["rect", {x: x - 0.8 * r, y: y - 0.8 * r, width: 1.6 * r, height: 1.6 * r}]
       : ["circle", {cx: x, cy: y, r}];
-    return svg(tag, {
-      class: node.kind === "switch" ? "switch" : `switch ${node.kind}`, ...shape,
-      click: () => this.picks.node(node.name),
-    }, svg("title", {}, node.group.length ? `${name} in ${node.group.join(".")}` : name));
+    const title = () => svg("title", {}, node.group.length ? `${name} in ${node.group.join(".")}` : name);
+    return svg("g", {"data-node": id},
+      svg("circle", {class: "reach", cx: x, cy: y, r: 2 * r + 1}, title()),
+      svg(tag, {class: node.kind === "switch" ? "switch" : `switch ${node.kind}`, ...shape}, title()));
   }
 
   // The start, the middle and the end of a link, going from one of its ends.
@@ -156,62 +165,79 @@ class NetworkMap {
       const title = svg("title"), [start, middle, end] = this.course(id);
       const halves = [start, end].map(point => svg("path", {class: "load", d: polyline([point, middle])}));
       this.halves.push(...halves);
-      return svg("g", {pointerenter: () => { title.textContent = this.#describe(id); }}, title, halves);
+      return svg("g", {"data-link": id, pointerenter: () => { title.textContent = this.#describe(id); }},
+        title, svg("path", {class: "reach", d: polyline([start, middle, end])}), halves);
     }));
   }
 
   #describe(id) {
-    const {a, b, capacities, delay} = this.run.links[id];
-    const loads = [[a, b], [b, a]].map((ends, side) =>
-      `${pathName(this.run, ends)}: ${Math.round(100 * this.#load(2 * id + side))}% of ${say("rate", capacities[side])} reserved`);
-    return [`link ${id}, ${say("time", delay)}`, ...loads].join("\n");
+    const {run, time} = this, part = (key, direction) => `${Math.round(100 * shareAt(run, key, direction, time))}%`;
+    const loads = [2 * id, 2 * id + 1].map(direction =>
+      `${directionName(run, direction)}: ${part("loads", direction)} of ${say("rate", capacityAt(run, direction, time))} reserved`
+      + (run.carried.length ? `, ${part("carried", direction)} carried` : ""));
+    return [`link ${id}, ${say("time", run.links[id].delay)}`, ...loads].join("\n");
   }
 
-  get #frame() {
-    return clamp(Math.floor(this.time / this.run.end * this.run.frames) || 0, 0, this.run.frames - 1);
-  }
-
-  #load(direction) {
-    return this.#loads[this.#frame * 2 * this.run.links.length + direction] / LOAD_FULL;
-  }
-
+  // A live page gives the run new cells, and calls this again.
   setTime(time) {
     this.time = time;
     if (!this.points) return;
-    if (this.#drawn.frame !== this.#frame) {
-      this.#drawn.frame = this.#frame;
+    const {run} = this, frame = frameAt(run, time);
+    if (this.#drawn.frame !== frame || this.#drawn.loads !== run.loads) {
+      Object.assign(this.#drawn, {frame, loads: run.loads});
       this.halves.forEach((half, direction) => {
-        const load = this.#load(direction);
-        const kind = `load load-${LOAD_STEPS.filter(step => load > step).length}`;
+        const kind = loadClass(shareAt(run, "loads", direction, time));
         if (half.getAttribute("class") !== kind) half.setAttribute("class", kind);
       });
+      if (run.carried.length) this.#drawTraffic();
     }
-    const current = this.run.spans.filter(span => isCurrent(span, time));
-    if (current.length !== this.#drawn.spans?.length || current.some((s, i) => s !== this.#drawn.spans[i])) {
-      this.#drawn.spans = current;
-      this.#drawSpans(current);
+    const current = run.spans.filter(span => isCurrent(span, time));
+    const spans = current.map(span => `${span.kind} ${span.subject}`).join();
+    if (spans !== this.#drawn.spans) {
+      this.#drawn.spans = spans;
+      this.#drawSpans();
     }
     this.#drawRiders();
-    const down = kind => current.filter(span => span.kind === kind).length;
-    this.status.textContent = [
-      this.run.calls.length && counted(Math.round(this.run.in_progress[this.#frame]), "call") + " in progress",
-      down("link_down") && counted(down("link_down"), "link") + " down",
-      down("node_down") && (this.run.nodes.every(node => node.kind === "switch")
-        ? counted(down("node_down"), "switch", "switches") : counted(down("node_down"), "node", "nodes")) + " down",
-    ].filter(Boolean).join(" · ");
+    const count = kind => current.filter(span => span.kind === kind).length;
+    const nouns = run.nodes.every(node => node.kind === "switch") ? ["switch", "switches"] : ["node", "nodes"];
+    patch(this.status, [
+      run.calls.length && counted(Math.round(run.in_progress[frame]), "call") + " in progress",
+      count("link_down") && counted(count("link_down"), "link") + " down",
+      count("node_down") && counted(count("node_down"), ...nouns) + " down",
+      count("paused") && counted(count("paused"), "switch", "switches") + " paused",
+    ].filter(Boolean).join(" · "));
   }
 
-  #drawSpans(current) {
-    const of = kind => current.filter(span => span.kind === kind).map(span => span.subject);
-    const [dead, cut] = [new Set(of("node_down")), new Set(of("link_down"))];
-    const down = new Set(this.run.links.flatMap(({a, b}, id) =>
-      cut.has(id) || dead.has(a) || dead.has(b) ? [id] : []));
+  // Measured traffic keeps to the right of its link. A mark shows the queue that drops packets.
+  #drawTraffic() {
+    const {run, time, weight} = this, lanes = [];
+    for (let direction = 0; direction < this.halves.length; direction++) {
+      const share = Math.min(1, shareAt(run, "carried", direction, time));
+      const isDropping = shareAt(run, "dropping", direction, time) > 0;
+      if (!share && !isDropping) continue;
+      const width = laneWidth(share) * weight, straight = this.course(direction >> 1, endsOf(run, direction)[0]);
+      const [start, middle, end] = straight.map(point => aside(point, straight[0], straight[2], 4.5 * weight + width / 2));
+      const inset = (from, to) => between(from, to, Math.min(0.6, 2.6 * this.radius / (distance(from, to) || 1)));
+      const [first, last] = [inset(start, middle), inset(end, middle)];
+      const head = Math.min(2 * weight + 0.8 * width, distance(middle, last) / 3);
+      const neck = between(last, middle, 2 * head / (distance(middle, last) || 1));
+      lanes.push(svg("g", {"data-id": direction},
+        svg("path", {class: "lane", d: polyline([first, middle, neck]), "stroke-width": width.toFixed(1)}),
+        svg("path", {class: "lane-head", d: polyline([aside(neck, middle, last, head), last, aside(neck, middle, last, -head)]) + "Z"}),
+        isDropping && svg("path", {class: "drops", d: wedgeAt(between(first, middle, 0.15), Math.max(3.5, 5.5 * weight))})));
+    }
+    patch(this.#layers.traffic, lanes);
+  }
+
+  #drawSpans() {
+    const of = kind => subjectsAt(this.run, kind, this.time);
+    const [dead, cut, down] = [of("node_down"), of("link_down"), linksDown(this.run, this.time)];
     [...this.#layers.links.children].forEach((link, id) => link.classList.toggle("down", down.has(id)));
     const along = (kind, id) => svg("path", {class: kind, d: polyline(this.course(id))});
     refill(this.#layers.faults,
       of("impaired").filter(id => !down.has(id)).map(id => along("impaired", id)),
       [...down].map(id => along("broken", id)),
-      [...cut].map(id => svg("path", {class: "cross", d: crossAt(this.course(id)[1], 5)})));
+      cut.map(id => svg("path", {class: "cross", d: crossAt(this.course(id)[1], 5)})));
     const led = new Map(), size = Math.max(4, 1.7 * this.radius);
     this.leaders = [];
     for (const node of of("leader")) {
@@ -221,26 +247,31 @@ class NetworkMap {
         class: higher ? "leader higher" : "leader", d: diamondAt(this.points[node], size + 3 * higher),
       }));
     }
-    this.crosses = [...dead].map(node => svg("path", {class: "cross", d: crossAt(this.points[node], 7)}));
+    this.crosses = [
+      dead.map(node => svg("path", {class: "cross", d: crossAt(this.points[node], 7)})),
+      of("paused").map(node => svg("path", {class: "paused", d: barsAt(this.points[node], 7)})),
+    ];
     this.#drawMarks();
   }
 
-  // A call in progress is a dot, as far along its route as it is through its life.
+  // A call in progress is a dot, as far along its route as it is through its life. On a live map
+  // its end is not known, and it keeps a place of its own. No dot comes near a node.
   #drawRiders() {
     const riders = [];
-    for (const call of this.picture ? [] : this.run.calls) {
-      const attempt = call.attempts.find(a => a.links.length && a.start != null && isCurrent(a, this.time));
-      if (!attempt || riders.length >= MAX_RIDERS) continue;
+    for (const call of this.picture && this.picture.mode !== "link" ? [] : this.run.calls) {
+      const attempt = attemptAt(call, this.time);
+      if (!attempt?.links.length || riders.length >= MAX_RIDERS) continue;
       const life = (attempt.end ?? this.run.end) - attempt.start;
-      const place = clamp((this.time - attempt.start) / life || 0, 0.01, 0.99) * attempt.links.length;
-      const hop = Math.floor(place), half = 2 * (place - hop);
+      const share = this.run.isLive ? call.offered * 618.034 % 1 : (this.time - attempt.start) / life || 0;
+      const place = clamp(share, 0, 0.999) * attempt.links.length, hop = Math.floor(place);
       const course = this.course(attempt.links[hop], attempt.path[hop]);
+      const margin = Math.min(0.45, 3 * this.radius / (distance(course[0], course[2]) || 1));
+      const half = 2 * (margin + (place - hop) * (1 - 2 * margin));
       const [cx, cy] = between(course[Math.floor(half)], course[Math.floor(half) + 1], half % 1);
-      riders.push(svg("circle", {
-        class: "rider", cx, cy, r: Math.max(2, 0.7 * this.radius), pointerdown: () => this.picks.call(call.id),
-      }, svg("title", {}, `${call.id}: ${pathName(this.run, [call.source, call.destination])}`)));
+      riders.push(svg("circle", {class: "rider", cx, cy, r: Math.max(2, 0.7 * this.radius), "data-call": call.id, "data-id": `dot ${call.id}`},
+        svg("title", {}, `${call.id}: ${pathName(this.run, [call.source, call.destination])}`)));
     }
-    refill(this.#layers.riders, riders);
+    patch(this.#layers.riders, riders);
   }
 
   show(picture) {
@@ -248,7 +279,7 @@ class NetworkMap {
     if (!this.points) return;
     this.drawing.setAttribute("class", picture ? `picked ${picture.mode ?? ""}` : "");
     refill(this.#layers.overlay, picture?.ways.map(way => this.#way(way)));
-    this.#drawLabels();
+    refill(this.#layers.labels, labelsOf(this));
     this.#drawn.spans = null;
     this.setTime(this.time);
   }
@@ -277,7 +308,7 @@ class NetworkMap {
       ends.map(node => svg("circle", {class: "end", cx: this.points[node][0], cy: this.points[node][1], r: 7})),
       this.leaders, this.crosses,
       badges.map(badge => {
-        const [x, y] = this.#badgePoint(badge), place = `${badge.link} ${badge.from}`;
+        const [x, y] = this.badgePoint(badge), place = `${badge.link} ${badge.from}`;
         const rank = stacked.get(place) ?? 0;
         stacked.set(place, rank + 1);
         return rank < 3 && svg("g", {transform: `translate(${x + 13 * rank} ${y})`},
@@ -285,70 +316,9 @@ class NetworkMap {
       }));
   }
 
-  #badgePoint({link, from}) {
+  badgePoint({link, from}) {
     if (!this.run.links[link]) return this.points[from].map(value => value - 9);
     const {a, b} = this.run.links[link], [start, middle] = this.course(link, from === b ? b : a);
     return between(start, middle, 0.8);
-  }
-
-  // The picked switches' names come first, then groups', then the best-connected switches'.
-  #drawLabels() {
-    const {nodes, links} = this.run, room = new Room(), labels = [], gap = this.radius + 6;
-    for (const [x, y] of this.points) room.take(x - this.radius, y - this.radius, 2 * this.radius, 2 * this.radius);
-    for (const badge of this.picture?.badges ?? []) room.take(...this.#badgePoint(badge).map(n => n - 8), 16, 16);
-    const failing = kind => this.run.spans.filter(span => span.kind === kind).map(span => span.subject);
-    for (const id of distinct(failing("link_down"))) room.take(...this.course(id)[1].map(n => n - 5), 10, 10);
-    for (const {kind, link} of this.picture?.ways ?? []) {
-      if (kind !== "taken") continue;
-      const [start, , end] = this.course(link);
-      for (let share = 0.2; share < 0.9; share += 0.1) room.take(...between(start, end, share), 0, 0);
-    }
-    const place = (whole, kind, corners, insist) => {
-      const text = whole.length > MAX_LABEL_LENGTH ? `${whole.slice(0, MAX_LABEL_LENGTH - 1)}…` : whole;
-      const width = text.length * this.labelSize * (kind === "strong" ? 0.64 : 0.53) + 2;
-      const options = corners(width).filter(([left]) => left > 0 && left + width < this.size[0] * this.#zoom);
-      const corner = options.find(([left, top]) => room.isFree(left, top, width, 9)) ?? (insist && options[0]);
-      if (!corner) return;
-      room.take(...corner, width, 9);
-      labels.push(svg("text", {class: kind, x: corner[0] + width / 2, y: corner[1] + 9, "text-anchor": "middle"}, text));
-    };
-    const around = (id, space) => width => {
-      const [x, y] = this.points[id];
-      const [right, left, middle] = [x + space - 2, x - space - width + 2, x - width / 2];
-      const [level, above, below] = [y - 5, y - space - 9, y + space];
-      return [
-        [right, level], [left, level], [middle, above], [middle, below],
-        [right - 5, above + 2], [left + 5, above + 2], [right - 5, below - 2], [left + 5, below - 2],
-      ];
-    };
-    const {ends = [], named = [], badges = []} = this.picture ?? {};
-    const needed = [...ends, ...badges.slice(0, 3).map(badge => badge.from)];
-    const picked = distinct([...needed, ...named]);
-    for (const id of picked) place(nodes[id].name, "strong", around(id, Math.max(gap, 11)), needed.includes(id));
-    const groups = this.groups.length > MAX_GROUP_LABELS * this.#zoom ** 2
-      ? this.groups.filter(group => group.height === this.groups[0].height) : this.groups;
-    for (const {name, ring} of groups) {
-      const byHeight = [...ring].sort((a, b) => a[1] - b[1]), [top, bottom] = [byHeight[0], byHeight.at(-1)];
-      const text = /^[\d.]+$/.test(name) ? `group ${name}` : name;
-      place(text, "group", width => [[top[0] - width / 2, top[1] - 7], [bottom[0] - width / 2, bottom[1] - 3]]);
-    }
-    const degrees = nodes.map(() => 0);
-    for (const {a, b} of links) [degrees[a], degrees[b]] = [degrees[a] + 1, degrees[b] + 1];
-    const isCrowded = nodes.length > (named.length ? MAX_LABELS_BESIDE_A_ROUTE : MAX_LABELS) * this.#zoom ** 2;
-    const byDegree = isCrowded ? [] : [...nodes.keys()].sort((a, b) => degrees[b] - degrees[a]);
-    const rest = distinct([...failing("node_down"), ...byDegree]).filter(id => !picked.includes(id));
-    for (const id of rest) place(nodes[id].name, null, around(id, gap));
-    for (const id of links.length > MAX_CAPACITY_LABELS ? [] : links.keys()) {
-      const [start, middle, end] = this.course(id);
-      const upright = Math.abs(Math.sin(Math.atan2(end[1] - start[1], end[0] - start[0])));
-      // Of two figures, the first is for the way from left to right.
-      const rates = distinct(links[id].capacities).map(rate => say("rate", rate));
-      if (start[0] > end[0]) rates.reverse();
-      place(rates.join(" ⇄ "), "capacity", width => [1, -1].map(side => {
-        const [x, y] = aside(middle, start, end, side * (14 + upright * 0.4 * width));
-        return [x - width / 2, y - 5];
-      }));
-    }
-    refill(this.#layers.labels, labels);
   }
 }

@@ -23,11 +23,10 @@ function themeButton() {
   return html("button", {class: "push soft", id: "theme", click: toggle}, "Light / dark");
 }
 
-function check({passed, expect, value}) {
-  const found = typeof value === "number" ? Number(value.toPrecision(6)) : [value ?? "absent"].flat().join(", ");
+function check({passed, expect, found}) {
   return [
     html("b", {class: passed ? "good" : "bad"}, passed ? "✓ " : "✕ "), html("code", {}, expect),
-    html("span", {class: "soft"}, ` was ${found}`),
+    html("span", {class: "soft"}, ` was ${found.replace(/(?<=\d) (?=\S+$)/, "\u00a0")}`),
   ];
 }
 
@@ -36,19 +35,23 @@ function warnings(runs) {
     html("p", {class: "warning"}, runs.length > 1 && html("b", {}, `${run.label}: `), text)));
 }
 
+function heading(run, badge) {
+  return html("header", {},
+    html("div", {class: "row"},
+      html("h1", {}, run.name), badge, themeButton(), html("span", {class: "brand"}, "qosnet")),
+    run.description && html("p", {}, run.description),
+    html("ul", {class: "row facts"}, run.facts.map(text => html("li", {}, text))));
+}
+
+const headline = figure => html("li", {}, html("span", {}, figure.label),
+  html("strong", {}, say(figure.unit, figure.value)), html("span", {}, figure.detail));
+
 function overview(run) {
   const failedFirst = [...run.expectations].sort((a, b) => a.passed - b.passed);
   return [
-    html("header", {},
-      html("div", {class: "row"},
-        html("h1", {}, run.name), verdict(run), themeButton(),
-        html("span", {class: "brand"}, "qosnet")),
-      run.description && html("p", {}, run.description),
-      html("ul", {class: "row facts"}, run.facts.map(text => html("li", {}, text)))),
+    heading(run, verdict(run)),
     warnings([run]),
-    html("ul", {class: "card figures"}, run.figures.filter(figure => figure.headline).map(figure =>
-      html("li", {}, html("span", {}, figure.label),
-        html("strong", {}, say(figure.unit, figure.value)), html("span", {}, figure.detail)))),
+    html("ul", {class: "card figures"}, run.figures.filter(figure => figure.headline).map(headline)),
     failedFirst.length > 0 &&
       html("ul", {class: "row checks"}, failedFirst.map(entry => html("li", {}, check(entry)))),
   ];

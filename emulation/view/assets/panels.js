@@ -1,130 +1,209 @@
-// The tabs beside the maps. Each has an `element`, and `show()` puts its choice on the maps.
+// The tabs beside the maps. Each has a `title` and an `element`, and `show()` puts its choice on the
+// maps. It may have `pick(key, options)`, and `tick()` for when the time or the data has changed.
 
 const PAGE_OF_ENTRIES = 200;
+const TONES = {fail: "bad", rejected: "bad", dropped: "bad", cut: "bad", restored: "good", note: "soft", released: "soft"};
 
-function runHeading(replay, run) {
-  return replay.maps.length > 1 && html("p", {}, runLabel(run));
+function runHeading(stage, run) {
+  return stage.maps.length > 1 && html("p", {}, runLabel(run));
+}
+
+function markEntry(mark, attributes) {
+  return html("button", {class: "entry", ...attributes},
+    html("span", {class: "when"}, say("moment", mark.time)),
+    html("span", {class: `text ${TONES[mark.kind] ?? ""}`}, mark.text));
 }
 
 class EventsPanel {
   title = "Events";
 
-  constructor(replay) {
-    this.replay = replay;
-    const entry = mark => html("button", {class: "entry", click: () => replay.timeline.seek(mark.time)},
-      html("span", {class: "when"}, say("moment", mark.time)),
-      html("span", {class: `text ${{fail: "bad", note: "soft"}[mark.kind] ?? ""}`}, mark.text));
+  constructor(stage) {
+    this.stage = stage;
+    const entry = (mark, index) => markEntry(mark, {
+      tabindex: index ? -1 : 0, click: () => { stage.seek(mark.time); stage.remember(); },
+    });
     this.element = html("div", {class: "entries"},
-      replay.maps.map(({run}) => [runHeading(replay, run), run.marks.map(entry)]));
+      stage.maps.map(({run}) => [runHeading(stage, run), run.marks.map(entry)]));
   }
 
   show() {
-    this.replay.present(() => null);
+    this.stage.present(() => null);
   }
 }
 
-// A list to search and pick from. The same id is picked in every run that has it.
-class SubjectPanel {
+// A list to search and pick from. `items` has, by key, the item in each run, or a hole.
+// A subclass has `words(run, item)`, `cells(key)` and `show(options)`.
+class ListPanel {
   picked = null;
+  items = new Map();
+  #limit = PAGE_OF_ENTRIES;
 
-  constructor(replay, key, filters) {
-    this.replay = replay;
-    this.key = key;
+  constructor(stage, noun, hint, filters) {
+    this.stage = stage;
+    this.noun = noun;
     this.filters = filters;
-    this.byRun = replay.maps.map(({run}) => new Map(run[key].map(subject => [subject.id, subject])));
-    this.ids = distinct(this.byRun.flatMap(byId => [...byId.keys()]));
-    this.search = html("input", {
-      type: "search", placeholder: "Id or switch", "aria-label": `Search ${key}`, input: () => this.list(),
-    });
-    const names = [...Object.keys(filters), ...(this.byRun.length > 1 ? ["Outcomes differ"] : [])];
-    this.filter = choice(`Which ${key}`, names.map(name => [name, name]), () => this.list());
+    this.search = html("input", {type: "search", placeholder: hint, "aria-label": `Search ${noun}s`, input: () => this.list()});
+    this.filter = choice(`Which ${noun}s`, Object.keys(filters).map(name => [name, name]), () => this.list());
     this.entries = html("div", {class: "entries"});
     this.story = html("div", {class: "story"});
     this.element = [html("div", {class: "controls"}, this.search, this.filter), this.entries, this.story];
+  }
+
+  // Each run's [map, item] for this key.
+  versions(key) {
+    return this.stage.maps.map((map, index) => [map, this.items.get(key)?.[index]]).filter(([, item]) => item != null);
+  }
+
+  keyOf(map, test) {
+    return [...this.items].find(([, each]) => each[map.run.index] != null && test(each[map.run.index]))?.[0];
+  }
+
+  list() {
+    const wanted = this.search.value.toLowerCase().split(/\s+/).filter(Boolean), test = this.filters[this.filter.value];
+    const keys = [...this.items.keys()].filter(key => {
+      const versions = this.versions(key);
+      const text = wanted.length ? versions.map(([{run}, item]) => this.words(run, item)).join(" ").toLowerCase() : "";
+      return wanted.every(word => text.includes(word)) && versions.some(([{run}, item]) => test(item, run, key));
+    });
+    const limit = Math.max(this.#limit, keys.indexOf(this.picked) + 2);
+    // The list is one stop for Tab, and the arrow keys move within it.
+    const stop = keys.includes(this.picked) ? this.picked : keys[0];
+    const entry = key => html("button", {
+      class: "entry", "data-id": key, "aria-current": key === this.picked, tabindex: key === stop ? 0 : -1,
+      click: () => this.pick(key === this.picked ? null : key, {keepClock: this.followsClock}),
+    }, this.cells(key));
+    const more = () => { this.#limit = Infinity; this.list(); };
+    patch(this.entries, this.preamble(), keys.slice(0, limit).map(entry),
+      keys.length > limit && html("button", {class: "entry soft", "data-id": " more", tabindex: -1, click: more},
+        `Show ${say("count", keys.length - limit)} more`),
+      !keys.length && html("p", {}, this.items.size ? "None matches." : `No ${this.noun}s yet.`));
+  }
+
+  headings(first, columns) {
+    return html("div", {class: "entry headings"}, html("span", {class: "text"}, first),
+      columns.map(text => html("span", {class: "column", title: text}, text)));
+  }
+
+  pick(key, options = {}) {
+    this.picked = this.items.has(key) ? key : null;
+    this.show(options);
+    if (key != null && this.picked == null) refill(this.story, html("p", {}, `This page holds no ${this.noun} “${key}”.`));
     this.list();
+    const current = this.entries.querySelector("[aria-current=true]")?.getBoundingClientRect();
+    const sight = this.entries.getBoundingClientRect();
+    if (current?.bottom > sight.bottom) this.entries.scrollTop += current.bottom - sight.bottom + 26;
+    else if (current?.top < sight.top + 26) this.entries.scrollTop += current.top - sight.top - 26;
+  }
+}
+
+// A call or burst is picked in every run that has the same one. With another seed, a load gives
+// the same ids to others.
+class SubjectPanel extends ListPanel {
+  constructor(stage, noun, filters) {
+    const differs = (_, __, key) =>
+      distinct(this.versions(key).map(([, subject]) => this.outcome(subject)[1])).length > 1;
+    super(stage, noun, "Id, switch or cause", stage.maps.length > 1 ? {...filters, "Outcomes differ": differs} : filters);
+    this.gather();
   }
 
-  // Each run's [map, subject] for this id.
-  versions(id) {
-    return this.replay.maps.map((map, index) => [map, this.byRun[index].get(id)]).filter(([, found]) => found);
+  gather() {
+    const keys = new Map();
+    this.items = new Map();
+    for (const {run} of this.stage.maps) {
+      for (const subject of run[`${this.noun}s`]) {
+        const ends = [subject.source, subject.destination].map(node => nodeName(run, node));
+        const identity = JSON.stringify([subject.id, ends, subject.is_drawn && run.settings?.seed]);
+        if (!keys.has(identity)) {
+          keys.set(identity, this.items.has(subject.id) ? `${subject.id} in ${run.label}` : subject.id);
+          this.items.set(keys.get(identity), []);
+        }
+        this.items.get(keys.get(identity))[run.index] = subject;
+      }
+    }
   }
 
-  #matches(id) {
-    const versions = this.versions(id), [{run}, first] = versions[0];
-    const text = `${id} ${pathName(run, [first.source, first.destination])}`.toLowerCase();
-    if (!text.includes(this.search.value.trim().toLowerCase())) return false;
-    const test = this.filters[this.filter.value];
-    return test
-      ? versions.some(([, subject]) => test(subject, this.replay.timeline.time))
-      : distinct(versions.map(([, subject]) => this.outcome(subject)[1])).length > 1;
+  preamble() {
+    const runs = this.stage.maps.map(map => map.run);
+    const [kept, offered] = [run => run[`${this.noun}s`].length, run => run.offered?.[`${this.noun}s`] ?? 0]
+      .map(count => total(runs.map(count)));
+    return [
+      runs.length > 1 && this.headings(`${this.title}, and the outcome in`, runs.map(run => run.label)),
+      offered > kept && html("p", {}, `A sample of ${say("count", kept)} of ${say("count", offered)}, rich in the eventful ones.`),
+    ];
   }
 
-  list(limit = PAGE_OF_ENTRIES) {
-    const ids = this.ids.filter(id => this.#matches(id));
-    limit = Math.max(limit, ids.indexOf(this.picked) + 2);
-    const offered = greatest(this.replay.maps.map(({run}) => run.offered[this.key]));
-    refill(this.entries,
-      offered > this.ids.length && html("p", {},
-        `A sample of ${say("count", this.ids.length)} of ${say("count", offered)}, rich in the eventful ones.`),
-      ids.slice(0, limit).map(id => this.#entry(id)),
-      ids.length > limit && html("button", {class: "entry soft", click: () => this.list(Infinity)},
-        `Show ${say("count", ids.length - limit)} more`),
-      !ids.length && html("p", {}, "None matches."));
-  }
-
-  #entry(id) {
-    const versions = this.versions(id), [{run}, first] = versions[0];
-    return html("button", {
-      class: "entry", "data-id": id, "aria-current": id === this.picked,
-      click: () => this.pick(id === this.picked ? null : id),
-    },
-      html("span", {class: "id"}, id),
+  cells(key) {
+    const [[{run}, first]] = this.versions(key), column = this.stage.maps.length > 1 ? "column" : "";
+    return [
+      html("span", {class: "id"}, first.id),
       html("span", {class: "text ends"}, pathName(run, [first.source, first.destination])),
-      versions.map(([, subject]) => this.outcome(subject)).map(([tone, text]) => html("span", {class: tone}, text)));
+      this.stage.maps.map((_, index) => {
+        const subject = this.items.get(key)[index], [tone, text] = subject ? this.outcome(subject) : ["soft", "–"];
+        return html("span", {class: `${tone} ${column}`, title: subject ? text : "Not in this run"}, text);
+      }),
+    ];
   }
 
-  pick(id) {
-    this.picked = this.versions(id).length ? id : null;
-    this.attempt = null;
-    const entries = [...this.entries.querySelectorAll("[data-id]")];
-    for (const entry of entries) entry.setAttribute("aria-current", entry.dataset.id === this.picked);
-    if (this.picked != null && !entries.some(entry => entry.dataset.id === id)) this.list();
-    this.show();
-    const current = this.entries.querySelector("[aria-current=true]");
-    const below = current && current.getBoundingClientRect().bottom - this.entries.getBoundingClientRect().bottom;
-    if (below > 0) this.entries.scrollTop += below + 26;
-  }
-
-  show() {
-    const versions = this.versions(this.picked), subjects = new Map(versions);
-    refill(this.story, versions.map(([{run}, subject], index) => html("section", {},
+  show({keepClock = true} = {}) {
+    const versions = this.versions(this.picked), subjects = new Map(versions), {stage} = this;
+    this.shown = versions[0]?.[1];
+    patch(this.story, versions.map(([{run}, subject], index) => html("section", {"data-id": `${this.picked} ${run.index}`},
       index === 0 && [
         html("h3", {}, `${subject.id}: ${pathName(run, [subject.source, subject.destination])}`),
         html("p", {class: "soft"}, this.request(subject)),
       ],
-      runHeading(this.replay, run), this.tell(run, subject))));
-    const title = run => `Messages of ${this.picked}${this.byRun.length > 1 ? ` in ${run.label}` : ""}`;
-    this.replay.present(map => subjects.has(map) ? this.picture(map.run, subjects.get(map)) : null,
-      versions.map(([map, subject]) => ladderOf(map, subject, title(map.run))));
-    if (versions.length) this.replay.timeline.seek(this.moment(versions[0][1]));
+      runHeading(stage, run), this.tell(run, subject))));
+    if (versions.length && !keepClock) stage.seek(this.moment(this.shown));
+    stage.present(map => subjects.has(map) ? this.picture(map.run, subjects.get(map)) : null,
+      versions.map(([map, subject]) => stage.ladder(map, subject)));
+  }
+
+  pick(key, options = {}) {
+    super.pick(key, {...options, keepClock: Boolean(options.keepClock)});
   }
 }
 
+const AT_THIS_TIME = "In progress at this time";
+
 class CallsPanel extends SubjectPanel {
   title = "Calls";
+  attempt = null;
 
-  constructor(replay) {
-    super(replay, "calls", {
+  constructor(stage) {
+    super(stage, "call", {
       "All calls": () => true,
       "Rejected": call => call.attempts[0].outcome === "rejected",
       "Cranked back": call => call.attempts.some(attempt => attempt.crankbacks),
       "Hit by a failure": call => call.attempts.some(a => a.outage || (a.end != null && a.cause !== "normal")),
-      "In progress at this time": (call, time) => call.attempts.some(a => a.start != null && isCurrent(a, time)),
+      [AT_THIS_TIME]: call => attemptAt(call, stage.time),
     });
+  }
+
+  get followsClock() { return this.filter.value === AT_THIS_TIME; }
+
+  tick() {
+    if (this.stage.isLive) this.gather();
+    if (this.stage.isLive && this.versions(this.picked)[0]?.[1] !== this.shown) this.show();
+    if (this.stage.isLive || this.followsClock) this.list();
+  }
+
+  // Picked at a time, a call shows the attempt that it then had.
+  pick(key, options = {}) {
+    if (this.stage.isLive) this.gather();
+    const call = this.versions(key)[0]?.[1], isTimed = call && options.keepClock && !this.stage.isLive;
+    this.attempt = options.attempt ?? (isTimed ? attemptAt(call, this.stage.time)?.number : null);
+    super.pick(key, options);
   }
 
   #attemptOf(call) {
     return call.attempts.find(attempt => attempt.number === this.attempt) ?? call.attempts.at(-1);
+  }
+
+  words(run, call) {
+    const causes = call.attempts.flatMap(attempt => [attempt, ...attempt.blocks]).flatMap(({cause, reason}) =>
+      cause && cause !== "normal" ? [cause, spaced(cause), reason] : []);
+    const nodes = call.attempts.flatMap(({path, reply_path, blocks}) => [...path, ...reply_path, ...blocks.map(block => block.node)]);
+    return [call.id, pathName(run, [call.source, call.destination, ...nodes]), callOutcome(call)[1], ...causes].join(" ");
   }
 
   outcome(call) { return callOutcome(call); }
@@ -133,26 +212,35 @@ class CallsPanel extends SubjectPanel {
   picture(run, call) { return callPicture(run, call, this.#attemptOf(call)); }
 
   tell(run, call) {
-    const button = attempt => html("button", {
-      "aria-pressed": attempt === this.#attemptOf(call),
-      click: () => { this.attempt = attempt.number; this.show(); },
-    }, `Attempt ${attempt.number}`);
-    return call.attempts.map(attempt => [
-      call.attempts.length > 1 && html("div", {}, button(attempt)),
-      html("ol", {class: "steps"}, callSteps(run, call, attempt)),
-    ]);
+    const button = ({number}) => html("button", {
+      "aria-pressed": number === this.#attemptOf(call).number, "data-id": number,
+      click: () => this.pick(this.picked, {attempt: number}),
+    }, `Attempt ${number}`);
+    return [
+      call.attempts.map(attempt => [
+        call.attempts.length > 1 && html("div", {}, button(attempt)),
+        html("ol", {class: "steps"}, callSteps(run, call, attempt)),
+      ]),
+      this.stage.callButtons?.(call),
+    ];
   }
 }
 
 class BurstsPanel extends SubjectPanel {
   title = "Bursts";
 
-  constructor(replay) {
-    super(replay, "bursts", {
+  constructor(stage) {
+    super(stage, "burst", {
       "All bursts": () => true,
       "Deflected": burst => burst.bypasses,
       "Refused": burst => !burst.accepted,
+      "Reordered": burst => burst.reordered,
     });
+  }
+
+  words(run, burst) {
+    const nodes = [burst.source, burst.destination, ...burst.path];
+    return [burst.id, pathName(run, nodes), burst.cause, burstOutcome(burst)[1], burst.reason].join(" ");
   }
 
   outcome(burst) { return burstOutcome(burst); }

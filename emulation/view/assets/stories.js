@@ -1,38 +1,22 @@
 // What happened to one call or burst: in words, and as a picture for the map.
 
-const CAUSES = {
-  bandwidth: "not enough free bandwidth",
-  buffer: "not enough free buffer space",
-  delay: "the delay bound could not be met",
-  hops: "the hop limit could not be met",
-  detour: "the route would be longer than its source planned",
-  unreachable: "no route to the destination",
-  link_down: "a link or switch on the route was down",
-  link_changed: "a link on the route changed, and it no longer fitted",
-  congestion: "the signalling channel was full",
-  turn: "the route takes a prohibited turn",
-  source_down: "its source was down",
-  port_in_use: "another call carries the traffic to that port",
-  admission: "an admission rule refused a link",
-  crankback_limit: "the limit of crankbacks was reached",
-  peak: "that is above its peak",
-  released: "it was released on request",
-  timeout: "no answer came",
-  expired: "its lease ran out",
-  lost: "packets were lost",
-};
 const BYPASSES = {
   a: "type a, which skips the next switch",
   b: "type b, which replaces the next switch",
   c: "type c, which goes round the blocked link",
 };
 
-const because = cause => CAUSES[cause] ?? spaced(cause ?? "no cause given");
+const attemptAt = (call, time) => call.attempts.find(attempt => attempt.start != null && isCurrent(attempt, time));
 const waysAlong = (kind, path, links) => links.map((link, hop) => ({kind, link, from: path[hop]}));
 const step = (symbol, ...words) => html("li", {}, symbol, html("span", {}, words));
 const tick = () => html("b", {class: "good"}, "✓");
 const crossed = () => html("b", {class: "bad"}, "✕");
 const dot = () => html("span", {class: "soft"}, "•");
+
+function rungsOf(run, subject) {
+  return subject.rungs.map(([time, link, from, to, type, text, attempt, flag, stack]) =>
+    ({time, link, from, to, type, text: run.texts[text], attempt, flag, stack}));
+}
 
 function callOutcome(call) {
   const first = call.attempts[0], last = call.attempts.at(-1);
@@ -61,6 +45,7 @@ function callPicture(run, call, attempt) {
     ends: [call.source, call.destination],
     named: [...attempt.path, ...abandoned.map(rung => rung.to)].filter(node => run.nodes[node]),
     badges,
+    title: `Call ${call.id}${call.attempts.length > 1 ? `, attempt ${attempt.number}` : ""}: ${pathName(run, [call.source, call.destination])}`,
     legend: [
       taken.length && ["taken", "route"], abandoned.length && ["abandoned", "cranked back"],
       badges.length && ["blocked", "blocked"], others.length && ["other", "other attempts"],
@@ -71,7 +56,7 @@ function callPicture(run, call, attempt) {
 function callSteps(run, call, attempt) {
   const steps = attempt.blocks.map((block, index) => step(html("span", {class: "number"}, index + 1),
     html("b", {}, nodeName(run, block.node)),
-    block.predicted ? " predicted failure and cranked back: " : " cranked back: ", because(block.cause), ". ",
+    block.predicted ? " predicted failure and cranked back. " : " cranked back. ", block.reason, " ",
     run.links[block.link] && (run.learns
       ? `Blocked at ${linkName(run, block.link)}, the route is planned again at level ${block.level}.`
       : `The retry at level ${block.level} avoids ${linkName(run, block.link)}.`)));
@@ -85,7 +70,7 @@ function callSteps(run, call, attempt) {
     const word = attempt.number > 1 ? "Dropped" : "Rejected";
     const where = attempt.signalling_hops
       ? ` after ${counted(attempt.signalling_hops, "signalling hop")}` : " by its source, with no SETUP sent";
-    return [steps, step(crossed(), html("b", {}, word), `${where}: ${because(attempt.cause)}.`)];
+    return [steps, step(crossed(), html("b", {}, word), `${where}. ${attempt.reason}`)];
   }
   const promise = attempt.delay_bound == null ? "" : ` and a delay bound of ${say("time", attempt.delay_bound)}`;
   steps.push(step(tick(), html("b", {}, "Connected"),
@@ -95,10 +80,10 @@ function callSteps(run, call, attempt) {
     steps.push(step(tick(), html("b", {}, "Replies"), " come back by ",
       html("span", {class: "soft"}, pathName(run, attempt.reply_path))));
   }
-  for (const {time, requested, rate, cause} of attempt.modifications) {
+  for (const {time, requested, rate, reason} of attempt.modifications) {
     const asked = ` ${say("rate", requested)} at ${say("moment", time)}`;
-    steps.push(cause
-      ? step(crossed(), html("b", {}, "Refused"), `${asked}: ${because(cause)}. It kept its rate.`)
+    steps.push(reason
+      ? step(crossed(), html("b", {}, "Refused"), `${asked}, and kept its rate. ${reason}`)
       : step(tick(), html("b", {}, "Modified"), ` to${asked}, with ${say("rate", rate)} reserved.`));
   }
   if (attempt.outage) {
@@ -107,10 +92,9 @@ function callSteps(run, call, attempt) {
   if (attempt.end == null) return [steps, step(dot(), "Still in progress.")];
   const when = ` at ${say("moment", attempt.end)}`;
   if (attempt.cause === "normal") {
-    return [steps, step(dot(), html("b", {}, "Released"), attempt.end < run.end ? when : " at the end of the run", ".")];
+    return [steps, step(dot(), html("b", {}, "Released"), attempt.end < run.end || run.isLive ? when : " at the end of the run", ".")];
   }
-  return [steps, step(crossed(), html("b", {}, "Cut off"), `${when}: ${because(attempt.cause)}.`,
-    attempt !== call.attempts.at(-1) && " Its source tried again.")];
+  return [steps, step(crossed(), html("b", {}, "Cut off"), `${when}. ${attempt.reason}`)];
 }
 
 function callRequest(call) {
@@ -139,6 +123,7 @@ function burstPicture(run, burst) {
     ends: [burst.source, burst.destination],
     named: [...burst.path, ...burst.planned],
     badges: refused ? [{link: null, from: burst.path.at(-1), text: "✕"}] : [],
+    title: `Burst ${burst.id}: ${pathName(run, [burst.source, burst.destination])}`,
     legend: [
       burst.links.length && [kind, "crossed"], passedBy.length && ["other", "planned"],
       refused && ["blocked", "refused"],
@@ -151,11 +136,13 @@ function burstSteps(run, burst) {
   return [
     burst.bypasses && burst.planned.length > 0 && step(dot(), "Planned: ", route(burst.planned)),
     [...burst.bypasses].map(kind => step(dot(), html("b", {}, "Deflected"), ` by a bypass of ${BYPASSES[kind]}.`)),
+    burst.accepted && burst.reason && step(dot(), burst.reason),
     burst.accepted
       ? step(tick(), html("b", {}, "Carried"), ": ", route(burst.path))
       : step(crossed(), html("b", {}, "Refused"),
-        burst.path.length > 0 && ` at ${nodeName(run, burst.path.at(-1))}`, `: ${because(burst.cause)}.`),
-    burst.sent > 0 && step(dot(), `${say("count", burst.delivered)} of ${counted(burst.sent, "packet")} arrived.`),
+        burst.path.length > 0 && ` at ${nodeName(run, burst.path.at(-1))}`, `. ${burst.reason}`),
+    burst.sent > 0 && step(dot(), `${say("count", burst.delivered)} of ${counted(burst.sent, "packet")} arrived`,
+      burst.reordered ? `, ${say("count", burst.reordered)} of them out of order.` : ", in order."),
   ];
 }
 

@@ -8,12 +8,14 @@ class Timeline {
   time = 0;
   #playing = null;  // the pending animation frame
 
-  constructor(runs, onTime) {
+  // `onRest` is called when the user has moved the clock, and it stands still.
+  constructor(runs, onTime, onRest) {
     this.end = greatest(runs.map(run => run.end));
     this.onTime = onTime;
+    this.onRest = onRest;
     this.slider = html("input", {
       type: "range", min: 0, max: this.end, step: "any", "aria-label": "Time",
-      input: () => this.seek(this.slider.valueAsNumber),
+      input: () => this.seek(this.slider.valueAsNumber), change: onRest,
     });
     this.clock = html("output");
     this.icon = svg("path", {d: PLAY});
@@ -27,21 +29,25 @@ class Timeline {
       this.button, html("div", {class: "track"}, this.#backdrop(runs), this.slider), this.clock, this.speed);
   }
 
-  // Behind the slider: the bandwidth reserved in the whole network, and the events.
+  // Behind the slider: the bandwidth reserved and carried in the whole network, and the events.
   #backdrop(runs) {
-    const most = greatest(runs.flatMap(run => run.reserved)), x = time => 1000 * time / (this.end || 1);
-    const area = run => polyline([[0, 44], ...run.reserved.flatMap((rate, frame) =>
+    const most = greatest(runs.flatMap(run => [...run.reserved, ...run.traffic])), x = time => 1000 * time / (this.end || 1);
+    const hasTraffic = runs.some(run => run.carried.length);
+    const area = (run, key) => polyline([[0, 44], ...run[key].flatMap((rate, frame) =>
       [frame, frame + 1].map(edge => [x(edge * run.end / run.frames), 44 - 40 * rate / most])), [x(run.end), 44]]);
     return [
       svg("svg", {viewBox: "0 0 1000 44", preserveAspectRatio: "none"},
         svg("line", {class: "gridline", x1: 0, x2: 1000, y1: 44, y2: 44}),
-        most > 0 && runs.map(run => svg("path", {class: "area", d: area(run)})),
-        runs[0].marks.filter(mark => mark.kind !== "note").map(mark => svg("line", {
+        most > 0 && runs.map(run => [
+          svg("path", {class: "area", d: area(run, "reserved")}),
+          hasTraffic && svg("path", {class: "measured", d: area(run, "traffic")}),
+        ]),
+        runs.flatMap(run => run.marks).filter(mark => mark.kind !== "note").map(mark => svg("line", {
           class: mark.kind === "fail" ? "fail" : "moment", x1: x(mark.time), x2: x(mark.time), y1: 0, y2: 44,
         }))),
       html("small", {}, [
         say("time", 0),
-        most > 0 ? `shaded: reserved on all links, up to ${say("rate", most)}` : "",
+        most > 0 ? `shaded: reserved${hasTraffic ? "; line: carried;" : ""} on all links, up to ${say("rate", most)}` : "",
         say("time", this.end),
       ].map(text => html("span", {}, text))),
     ];
@@ -60,7 +66,8 @@ class Timeline {
   }
 
   #toggle() {
-    if (this.#playing) return this.#pause();
+    const rest = () => { this.#pause(); this.onRest(); };
+    if (this.#playing) return rest();
     if (this.time >= this.end) this.#show(0);
     this.#label("Pause", PAUSE);
     let before = null;
@@ -68,7 +75,7 @@ class Timeline {
       this.#show(this.time + this.speed.value * (now - (before ?? now)) / 1000);
       before = now;
       if (this.time < this.end) this.#playing = requestAnimationFrame(step);
-      else this.#pause();
+      else rest();
     };
     this.#playing = requestAnimationFrame(step);
   }

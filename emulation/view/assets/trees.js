@@ -17,8 +17,8 @@ function followed(run, tree, destination) {
   return [...tree.keys()].filter(start => start !== destination).flatMap(start => {
     let [node, hops, width] = [start, 0, Infinity];
     while (node !== destination && tree[node] != null && hops <= tree.length) {
-      const {a, b, capacities} = run.links[tree[node]];
-      [node, hops, width] = [a + b - node, hops + 1, Math.min(width, capacities[node === a ? 0 : 1])];
+      const {a, b} = run.links[tree[node]], capacity = capacityAt(run, 2 * tree[node] + (node !== a), Infinity);
+      [node, hops, width] = [a + b - node, hops + 1, Math.min(width, capacity)];
     }
     return node === destination ? [{hops, width}] : [];
   });
@@ -28,9 +28,9 @@ class TreesPanel {
   title = "Trees";
   picked = null;
 
-  constructor(replay) {
-    this.replay = replay;
-    const names = distinct(replay.maps.flatMap(({run}) =>
+  constructor(stage) {
+    this.stage = stage;
+    const names = distinct(stage.maps.flatMap(({run}) =>
       Object.keys(run.trees).map(node => nodeName(run, node))));
     names.sort(new Intl.Collator("en", {numeric: true}).compare);
     this.picked = names[0] ?? null;
@@ -43,20 +43,20 @@ class TreesPanel {
       : html("p", {}, "The tables are recorded when a run ends, and this one has not.");
   }
 
-  pick(name) {
-    this.picked = this.destination.value = name;
-    this.show();
+  pick(name, {keepClock} = {}) {
+    if (name != null) this.picked = this.destination.value = name;
+    this.show(keepClock);
   }
 
-  show() {
-    const trees = new Map(this.replay.maps.map(map => [map, treesTo(map.run, this.picked)]));
+  show(keepClock) {
+    const trees = new Map(this.stage.maps.map(map => [map, treesTo(map.run, this.picked)]));
     refill(this.story,
-      [...trees].map(([{run}, both]) => html("section", {}, runHeading(this.replay, run),
+      [...trees].map(([{run}, both]) => html("section", {}, runHeading(this.stage, run),
         both ? this.#tell(run, both) : html("p", {}, `This report holds no trees to ${this.picked}.`))),
       html("p", {class: "soft"},
         "Each switch's next hop for its own traffic, at the end of the run. Click a switch to make it the destination."));
-    this.replay.present(map => trees.get(map) && this.#picture(map.run, trees.get(map)));
-    if ([...trees.values()].some(Boolean)) this.replay.timeline.seek(Infinity);
+    if (!keepClock && [...trees.values()].some(Boolean)) this.stage.seek(Infinity);
+    this.stage.present(map => trees.get(map) && this.#picture(map.run, trees.get(map)));
   }
 
   #id(run) {
@@ -67,6 +67,7 @@ class TreesPanel {
     const kinds = TREE_KINDS.filter(kind => !this.kind.value || kind === this.kind.value);
     return {
       mode: "trees",
+      title: `Trees to ${this.picked}`,
       ways: kinds.flatMap(kind => trees[TREE_KINDS.indexOf(kind)]
         .flatMap((link, from) => link == null ? [] : [{kind, link, from}])),
       ends: [this.#id(run)],
