@@ -12,6 +12,7 @@ from qosnet.protocols.core.events import (
     Grown,
     Reserved,
     Resized,
+    Shared,
     TablesChanged,
     TablesInUse,
     Trimmed,
@@ -40,7 +41,8 @@ COMMANDS = _sorted(
     (ChangePort, Occupy, Pause, ReleaseAll, Resume), *(protocol.commands for protocol in BUILT_IN)
 )
 EVENTS = _sorted(
-    (Adjacency, Busy, Freed, Grown, Logged, Reserved, Resized, TablesChanged, TablesInUse, Trimmed),
+    (Adjacency, Busy, Freed, Grown, Logged, Reserved, Resized, Shared),
+    (TablesChanged, TablesInUse, Trimmed),
     *(protocol.events for protocol in BUILT_IN),
 )
 

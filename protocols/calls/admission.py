@@ -17,13 +17,19 @@ class AdmissionControl:
         self._neighbours = neighbours
         self._router = router
 
-    def refuses(self, setup: Setup, low: DesignatedTransitList, buffer: int) -> bool:
-        """Whether a rule refuses the lowest DTL's next link. None is asked if there is no room."""
+    def refuses(
+        self, setup: Setup, low: DesignatedTransitList, buffer: int, room: int | None = None
+    ) -> bool:
+        """Whether a rule refuses the lowest DTL's next link. None is asked if there is no room.
+
+        `room` is for a call that may have more than is free.
+        """
         context, ledger, port = self._context, self._ledger, low.links[low.pointer]
-        if setup.rate > ledger.residual[port] or buffer > ledger.free_buffer:
+        if setup.rate > (room or ledger.residual[port]) or buffer > ledger.free_buffer:
             return False
         hops, far = len(setup.links), self._neighbours.up[port]
         ends_in_sight = len(low.links) < len(low.nodes) and not (low.names or setup.by_table)
+        left = len(setup.route) or len(low.links) - low.pointer
         request = AdmissionRequest(
             time=context.now,
             call=setup.call,
@@ -36,7 +42,7 @@ class AdmissionControl:
             buffer=buffer,
             max_delay=setup.max_delay,
             hops=hops,
-            route_hops=hops + len(low.links) - low.pointer if ends_in_sight else None,
+            route_hops=hops + left if ends_in_sight else None,
             node=context.node,
             node_name=context.config.name,
             link=port,

@@ -14,6 +14,8 @@ TIMEOUT = "timeout"  # a SETUP got no answer
 CRANKBACK_LIMIT = "crankback_limit"
 TURN = "turn"  # the route breaks a new set of prohibited turns
 PEAK = "peak"  # of a modification only: the new rate is above the call's peak
+PREEMPTED = "preempted"  # a call of higher priority took its bandwidth
+MOVED = "moved"  # the call has another route already
 NORMAL = "normal"  # one of the ends asked for it
 
 # These leave a link open to a call that asks for less. The others close it.

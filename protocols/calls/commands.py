@@ -1,7 +1,9 @@
 """What an operator can ask about calls."""
 
+from qosnet.protocols.calls.messages import Protection
+from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.core.records import Command
-from qosnet.protocols.core.units import Duration, GroupPath, NodeId, Rate, Size
+from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size
 
 
 class PlaceCall(Command):
@@ -20,6 +22,12 @@ class PlaceCall(Command):
     max_packet: Size = 0
     source_port: int = 0  # for either port, 0 is any
     two_way: bool = False
+    priority: int = LOWEST
+    protect: Protection = "none"
+    patient: bool = False
+    # An explicit route.
+    path: tuple[NodeId, ...] = ()
+    links: tuple[LinkId, ...] = ()
 
 
 class ModifyCall(Command):

@@ -88,6 +88,45 @@ class ModifyRejected(Event):
     cause: str
 
 
+class CallProtected(Event):
+    """How much of a route is protected now, as its source knows. Hosts' links are left out.
+
+    The route is the one of `attempt` that has these `links`.
+    """
+
+    call: str
+    attempt: int
+    is_reply: bool
+    links: tuple[LinkId, ...]
+    protected: tuple[LinkId, ...]
+    bare: tuple[LinkId, ...]
+    causes: tuple[str, ...]  # for each of `bare`
+    backup_paths: tuple[tuple[NodeId, ...], ...]
+    backup_links: tuple[tuple[LinkId, ...], ...]
+
+
+class CallSwitched(Event):
+    """This switch has put a route's traffic on its backup. It now takes `new_path`."""
+
+    call: str
+    attempt: int
+    is_reply: bool
+    links: tuple[LinkId, ...]
+    new_path: tuple[NodeId, ...]
+    new_links: tuple[LinkId, ...]
+
+
+class Preempted(Event):
+    """Unless it `was_up`, the call lost only a backup, or a SETUP that now cranks back."""
+
+    call: str
+    priority: int
+    by: str
+    by_priority: int
+    link: LinkId
+    was_up: bool
+
+
 class CrankedBack(Event):
     """This switch could not carry a SETUP on. `link` is what the retry will avoid."""
 
@@ -117,6 +156,7 @@ class Pinned(Event):
     token_rate: Rate
     burst: Size
     source_port: int = 0
+    standby: bool = False  # packets take it only when the call's other pin cannot send them
 
 
 class Unpinned(Event):

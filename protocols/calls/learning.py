@@ -39,13 +39,12 @@ class LearningPlanner(Planner):
         predictor: Predictor,
     ) -> None:
         super().__init__(context, ledger, router, policy, predictor)
-        self._routing = context.settings.call_routing
         self._tables = TableRoutes(context, neighbours, router)
         self._memory = Memory(context)
 
     @property
     def learns(self) -> bool:
-        *above, own = self._views()
+        *above, own = map(self._router.view, range(len(self._group) + 1))
         return own.has_groups or any(len(view.nodes) > 1 for view in above)
 
     def push(self, leg: Leg) -> Blockage | None:
@@ -101,7 +100,7 @@ class LearningPlanner(Planner):
     def _begin(self, leg: Leg, search: Search) -> Blockage | None:
         assert not isinstance(leg.upstream, int)
         fixed_rate = leg.upstream.fixed_rate or leg.setup.max_delay is None
-        rate = leg.setup.token_rate
+        rate = leg.setup.rate if leg.setup.backup else leg.setup.token_rate
         setup = leg.setup = replace(
             leg.setup, rate=rate, least_rate=0, width=None, planned_hops=None, by_table=False
         )

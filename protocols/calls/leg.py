@@ -6,11 +6,15 @@ from typing import Protocol
 from msgspec import Struct
 
 from qosnet.protocols.calls.findings import Findings, Lessons
+from qosnet.protocols.calls.holdings import Hold
 from qosnet.protocols.calls.messages import (
     Connect,
     DesignatedTransitList,
     Modified,
     Modify,
+    Notify,
+    Protect,
+    Protected,
     Setup,
     Tally,
 )
@@ -30,6 +34,29 @@ class Caller(Protocol):
     def rejected(self, cause: str, tally: Tally) -> None: ...
 
     def released(self, cause: str) -> None: ...
+
+
+class Standby(Protocol):
+    """The backup that begins at a leg."""
+
+    @property
+    def is_ready(self) -> bool: ...
+
+    def switch(self) -> None: ...
+
+    def drop(self, cause: str) -> None: ...
+
+
+class Watcher(Protocol):
+    """Keeps a route protected, at its source."""
+
+    def hear(self, message: Protected | Notify) -> None: ...
+
+    def ask(self) -> None: ...
+
+    def review(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class Retries(Struct):
@@ -84,4 +111,18 @@ class Leg(Struct, eq=False):
     token: int = 0  # from the CONNECT
     delay_bound: int | None = None  # the same; the source keeps it up to date
     modify: PendingModify | None = None
+    after_modify: Callable[[], None] | None = None  # at the source: one that waits its turn
     reply: "Leg | None" = None  # at the destination of a two-way call: the way back
+    # Only where the SETUP `shares`.
+    hold: Hold | None = None
+    first: Setup | None = None  # at the source: as it was before any planning
+    connection: Connect | None = None
+    protect: Protect | None = None  # passed on, and not answered yet
+    fed_by: int | None = None  # at a backup's first switch: the port that its packets come in on
+    detour: Standby | None = None
+    guard: Watcher | None = None
+
+    def start_again(self, setup: Setup) -> None:
+        """At its source, once it holds nothing."""
+        self.setup, self.stack, self.retries = setup, [], []
+        self.cause, self.findings, self.search = "", None, None

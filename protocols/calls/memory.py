@@ -34,4 +34,4 @@ class Memory:
 
 
 def _attempt(setup: Setup) -> tuple[object, ...]:
-    return setup.source, setup.call, setup.serial, setup.attempt
+    return setup.source, setup.call, setup.serial, setup.attempt, setup.preempts, setup.avoid

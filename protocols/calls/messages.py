@@ -1,14 +1,20 @@
 """Call signalling. A `leg` is the id that the upstream end of a link gave one SETUP."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from qosnet.protocols.calls.findings import Findings, Room
+from qosnet.protocols.core.preemption import LOWEST, Priority
 from qosnet.protocols.core.records import Message, Natural, NonZero, Unsigned
 from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size
 from qosnet.protocols.routing.tspec import TSpec
 
 ANY_PORT = 0
 LAST_PORT = 65534  # the policy rules of Linux cannot match 65535
+# As a `max_delay`: take the quickest route, and let the CONNECT tell what it takes.
+ANY_DELAY = 10**15
+Protection = Literal["none", "local", "path"]
 
 
 class Tally(Struct, frozen=True, array_like=True, gc=False):
@@ -48,12 +54,27 @@ class DesignatedTransitList(Struct, frozen=True, omit_defaults=True, gc=False):
     ahead: tuple[Outlook, ...] = ()  # beyond each link
 
 
+class Route(Struct, frozen=True, array_like=True, gc=False):
+    """One that a call holds, as far as its destination."""
+
+    path: tuple[NodeId, ...]
+    links: tuple[LinkId, ...]
+    rate: NonZero[Rate]
+
+    @property
+    def hops(self) -> list[tuple[int, int]]:
+        """Each link, with the node that sends on it."""
+        return list(zip(self.links, self.path, strict=False))
+
+
 class TwoWay(Struct, frozen=True, omit_defaults=True, gc=False):
     """What a destination must know to set up the way back."""
 
     rate: NonZero[Rate]  # the least to reserve
     group: GroupPath = ()  # the source's
     fixed_rate: bool = False
+    retraces: bool = False  # it takes the links of the way there
+    own: tuple[Route, ...] = ()  # the way back that the call is moving from
 
 
 class ReplyRoute(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -63,6 +84,15 @@ class ReplyRoute(Struct, frozen=True, omit_defaults=True, gc=False):
     links: tuple[LinkId, ...]
     rate: NonZero[Rate]
     delay_bound: Unsigned[Duration] | None = None
+
+
+class Backup(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Marks the SETUP of a detour or a standby. It protects the links in the SETUP's `avoid`."""
+
+    token: int  # of the route that it protects
+    risks: tuple[str, ...] = ()  # of those links
+    before: Unsigned[NodeId] | None = None  # the node that its packets come from
+    at_risk: tuple[LinkId, ...] = ()  # later links of that route which share one of the risks
 
 
 class Setup(Message):
@@ -99,6 +129,15 @@ class Setup(Message):
     source_port: Natural = ANY_PORT  # of the traffic that rides it, if there is a `flow_port`
     two_way: TwoWay | None = None
     is_reply: bool = False  # the way back of a two-way call
+    priority: Priority = LOWEST
+    may_preempt: bool = False  # its source raises `preempts` if there is no room
+    preempts: Priority = 0  # it may pre-empt this priority and the lower ones; with 0, none
+    protect: Protection = "none"
+    shares: bool = False  # its call has a priority, or may have several legs on one link
+    route: tuple[Unsigned[LinkId], ...] = ()  # the links still to cross, where they are prescribed
+    avoid: tuple[LinkId, ...] = ()
+    own: tuple[Route, ...] = ()  # its call's other routes, whose bandwidth it may share
+    backup: Backup | None = None
 
     @property
     def tspec(self) -> TSpec:
@@ -115,6 +154,7 @@ class Connect(Message):
     delay_bound: Unsigned[Duration] | None = None
     rate: NonZero[Rate] | None = None  # to keep, where the SETUP let it be trimmed
     reply: ReplyRoute | None = None
+    c_sum: Unsigned[Size] = 0  # for a SETUP with `ANY_DELAY`
 
 
 class Modify(Message):
@@ -125,6 +165,7 @@ class Modify(Message):
     token_rate: NonZero[Rate]
     rate: Unsigned[Rate] = 0
     least_rate: Unsigned[Rate] = 0  # that the buffers so far allow
+    one_way: bool = False  # the way back of a two-way call stays as it is
 
 
 class Modified(Message):
@@ -144,6 +185,43 @@ class Retime(Message):
     leg: Natural
     call: str
     by: Duration  # below 0 if it is shorter
+
+
+class Protect(Message):
+    """Asks the switches of a connected route for backups. It adds up their D as it goes."""
+
+    leg: Natural
+    call: str
+    max_delay: Unsigned[Duration] | None = None
+    d_sum: Unsigned[Duration] = 0
+
+
+class Cover(Struct, frozen=True, omit_defaults=True, gc=False):
+    """How one link of a route is protected. With a `cause` it is not."""
+
+    link: LinkId
+    risks: tuple[str, ...] = ()
+    route: Route | None = None  # of the backup that begins here
+    cause: str = ""
+    rate: Unsigned[Rate] = 0  # at which a backup would meet the bound
+
+
+class Protected(Message):
+    """The answer to a PROTECT, for each link between switches from here on."""
+
+    leg: Natural
+    call: str
+    covers: tuple[Cover, ...] = ()
+
+
+class Notify(Message):
+    """Tells a source that the backup of `link` is lost, or else that its traffic has `switched`."""
+
+    leg: Natural
+    call: str
+    link: LinkId
+    cause: str
+    switched: bool = False
 
 
 class Crankback(Struct, frozen=True, omit_defaults=True, gc=False):

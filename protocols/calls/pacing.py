@@ -6,12 +6,37 @@ from functools import partial
 
 from msgspec import Struct
 
-from qosnet.protocols.core.config import MILLISECOND
+from qosnet.protocols.core.config import MILLISECOND, SECOND
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.timers import Timer
 
 _BATCH = 64
 _GAP = MILLISECOND
+_LEAST_PAUSE = MILLISECOND
+_LONGEST_WAIT = 2 * SECOND
+_SLOW_WAITS = SECOND, 30 * SECOND  # the first and the longest
+
+
+def pause(context: Context) -> int:
+    """Lets the news of a change arrive before a route is chosen."""
+    return max(context.settings.timers.restore, _LEAST_PAUSE)
+
+
+class BackOff:
+    """Waits that double."""
+
+    def __init__(self, context: Context) -> None:
+        self._pause = self._wait = pause(context)
+
+    def restart(self) -> int:
+        self._wait = self._pause
+        return self._wait
+
+    def next(self, slowly: bool = False) -> int:
+        """`slowly` is for what can wait, since the call has a working route."""
+        first, longest = _SLOW_WAITS if slowly else (0, _LONGEST_WAIT)
+        self._wait = max(min(2 * self._wait, longest), first, self._pause)
+        return self._wait
 
 
 class _Line(Struct):

@@ -10,6 +10,8 @@ def pin(context: Context, leg: Leg) -> None:
     setup = leg.setup
     if setup.flow_port is None:
         return
+    in_port = leg.upstream if isinstance(leg.upstream, int) else None
+    standby = in_port is None and setup.backup is not None
     context.emit(
         Pinned(
             context.now,
@@ -19,12 +21,13 @@ def pin(context: Context, leg: Leg) -> None:
             source=setup.source,
             destination=setup.destination,
             flow_port=setup.flow_port,
-            in_port=leg.upstream if isinstance(leg.upstream, int) else None,
+            in_port=leg.fed_by if standby else in_port,
             port=leg.port,
             rate=setup.rate,
             token_rate=setup.token_rate,
             burst=setup.burst,
             source_port=setup.source_port,
+            standby=standby,
         )
     )
 

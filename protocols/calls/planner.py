@@ -1,6 +1,8 @@
 """Makes the DTLs that a source or an entry node pushes: in a flat network, and by the paper."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from copy import copy
+from typing import Self
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -9,6 +11,7 @@ from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.estimates import Estimates
 from qosnet.protocols.calls.findings import Findings
 from qosnet.protocols.calls.leg import Leg, Retries
+from qosnet.protocols.calls.lens import Lens
 from qosnet.protocols.calls.messages import DesignatedTransitList, Setup
 from qosnet.protocols.calls.predictors import Predictor
 from qosnet.protocols.calls.stack import (
@@ -28,7 +31,7 @@ from qosnet.protocols.linkstate.search import Order, by_delay, by_hops, by_width
 from qosnet.protocols.linkstate.view import View
 from qosnet.protocols.routing.graph import Arc
 from qosnet.protocols.routing.guaranteed import Request, allocate
-from qosnet.protocols.routing.policies import CallPolicy, why_not
+from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy, why_not
 
 Excluded = Collection[tuple[int, int]]  # (link, the logical node that it leaves)
 
@@ -65,6 +68,18 @@ class Planner:
         self._policy = policy
         self.predictor = predictor
         self._group = context.config.group
+        self._routing = context.settings.call_routing
+        self._lens: Lens | None = None
+        self._view: Callable[[int], View] = router.view
+
+    def through(self, lens: Lens, setup: Setup) -> Self:
+        """The planner for that SETUP alone. A backup takes the shortest or the quickest route."""
+        planner = copy(self)
+        planner._lens, planner._view = lens, lens.view
+        if setup.backup:
+            planner._routing = "min_hop" if setup.max_delay is None else "min_delay"
+            planner._policy = CALL_POLICIES[planner._routing](self._policy.premium)
+        return planner
 
     @property
     def learns(self) -> bool:
@@ -122,7 +137,7 @@ class Planner:
         """The lowest scope that reaches the destination: above its group's, if that has split."""
         for depth in range(len(self._group), -1, -1):
             if setup.group[:depth] == self._group[:depth]:
-                view = self._router.view(depth)
+                view = self._view(depth)
                 holder = view.holder(setup.destination, setup.group)
                 if holder is not None and holder != view.me:
                     return depth
@@ -139,7 +154,7 @@ class Planner:
         depth = self._top_depth(setup)
         if depth is None:
             return Blockage(causes.UNREACHABLE)
-        view = self._router.view(depth)
+        view = self._view(depth)
         if depth == len(self._group) and not view.has_groups:
             route = self._route_in_full_view(view, setup, excluded, fixed_rate)
         else:
@@ -151,7 +166,7 @@ class Planner:
 
     def _plan_child(self, setup: Setup, stack: Stack, excluded: Excluded) -> Plan | Blockage:
         """The DTL across the child that the stack points at."""
-        view = self._router.view(len(stack[-1].group) + 1)
+        view = self._view(len(stack[-1].group) + 1)
         if next_link(stack) is None and view.holder(setup.destination, setup.group) is None:
             return block_child(stack, causes.UNREACHABLE)
         estimates = self._estimates(setup)
@@ -197,8 +212,13 @@ class Planner:
             peak=setup.peak,
             max_packet=setup.max_packet,
         )
-        arcs = self._policy.route(graph, request)
-        if arcs and setup.max_delay is None:
+        if self._lens is None:
+            arcs = self._policy.route(graph, request)
+        elif isinstance(found := self._lens.route(self._policy, view, graph, request), str):
+            return Blockage(found)
+        else:
+            arcs = found
+        if arcs and (setup.max_delay is None or setup.backup):
             return _along(view.me, arcs, setup.rate)
         allocation = allocate(graph, arcs, request) if arcs else None
         if not arcs or allocation is None:
@@ -279,9 +299,11 @@ class Planner:
         return Estimates(self._views(), setup, order or self._order(setup), self._residual)
 
     def _views(self) -> list[View]:
-        return [self._router.view(depth) for depth in range(len(self._group) + 1)]
+        return [self._view(depth) for depth in range(len(self._group) + 1)]
 
     def _residual(self, port: int) -> int:
+        if self._lens:
+            return self._lens.residual(port)
         return self._ledger.visible_residual(port) if port in self._context.ports else 0
 
     def _order(self, setup: Setup) -> Order:
@@ -290,7 +312,7 @@ class Planner:
         if setup.max_hops is not None:
             return by_hops
         orders = {"min_delay": by_delay, "widest": by_width}
-        return orders.get(self._context.settings.call_routing, by_hops)
+        return orders.get(self._routing, by_hops)
 
 
 def _along(start: int, arcs: Sequence[Arc], rate: int) -> Transit:

@@ -1,23 +1,41 @@
 """Call control, as the switch sees it."""
 
+from collections.abc import Callable
 from typing import Any
 
 from qosnet.protocols.calls import events
 from qosnet.protocols.calls.admission import AdmissionControl
+from qosnet.protocols.calls.backups import Backups
 from qosnet.protocols.calls.calls import Calls
 from qosnet.protocols.calls.commands import ModifyCall, PlaceCall, ReleaseCall
+from qosnet.protocols.calls.escalation import Escalation
+from qosnet.protocols.calls.guard import Guards
+from qosnet.protocols.calls.holdings import Holdings
 from qosnet.protocols.calls.learning import LearningPlanner
-from qosnet.protocols.calls.messages import Connect, Modified, Modify, Release, Retime, Setup
+from qosnet.protocols.calls.messages import (
+    Connect,
+    Modified,
+    Modify,
+    Notify,
+    Protect,
+    Protected,
+    Release,
+    Retime,
+    Setup,
+)
 from qosnet.protocols.calls.modification import Modification
 from qosnet.protocols.calls.next_hop import NextHop
+from qosnet.protocols.calls.pacing import Pacer
 from qosnet.protocols.calls.planner import Planner
 from qosnet.protocols.calls.predictors import Predictor
 from qosnet.protocols.calls.setup_timer import SetupTimer
 from qosnet.protocols.calls.signalling import Signalling
+from qosnet.protocols.calls.source import Parts
 from qosnet.protocols.core.config import PortConfig
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.protocol import Protocol
+from qosnet.protocols.core.records import Message
 from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.router import Router
 from qosnet.protocols.routing.policies import CallPolicy
@@ -25,17 +43,20 @@ from qosnet.protocols.routing.policies import CallPolicy
 
 class CallControl(Protocol):
     name = "calls"
-    messages = (Setup, Connect, Release, Retime, Modify, Modified)
+    messages = (Setup, Connect, Release, Retime, Modify, Modified, Protect, Protected, Notify)
     commands = (PlaceCall, ModifyCall, ReleaseCall)
     events = (
         events.CallAccepted,
         events.CallModified,
+        events.CallProtected,
         events.CallRejected,
         events.CallReleased,
         events.CallRetimed,
+        events.CallSwitched,
         events.CrankedBack,
         events.ModifyRejected,
         events.Pinned,
+        events.Preempted,
         events.Unpinned,
     )
 
@@ -55,10 +76,28 @@ class CallControl(Protocol):
         )
         admission = AdmissionControl(context, ledger, neighbours, router)
         timer = SetupTimer(context, neighbours, router)
-        next_hop = NextHop(context, ledger, neighbours, self.planner, admission)
-        self._signalling = Signalling(context, ledger, neighbours, next_hop, timer)
-        self._modification = Modification(context, ledger, neighbours, admission, self._signalling)
-        self._calls = Calls(context, router, self._signalling, self._modification)
+        holdings, escalation = Holdings(context, ledger), Escalation(context, router)
+        next_hop = NextHop(context, ledger, neighbours, router, holdings, self.planner, admission)
+        signalling = Signalling(context, ledger, neighbours, next_hop, timer, holdings, escalation)
+        modification = Modification(context, ledger, holdings, neighbours, admission, signalling)
+        backups = Backups(context, neighbours, router, signalling)
+        guards = Guards(context, router, backups, modification)
+        signalling.protect_reply = guards.watch_reply
+        self._signalling = signalling
+        self._calls = Calls(
+            Parts(context, router, signalling, modification, guards, Pacer(context))
+        )
+        self._receivers: dict[type[Message], Callable[[int, Any], None]] = {
+            Setup: signalling.receive_setup,
+            Connect: signalling.receive_connect,
+            Release: signalling.receive_release,
+            Retime: signalling.receive_retime,
+            Modify: modification.receive_modify,
+            Modified: modification.receive_modified,
+            Protect: backups.receive_protect,
+            Protected: backups.receive_protected,
+            Notify: backups.receive_notify,
+        }
 
     @property
     def signalling(self) -> bool:
@@ -70,21 +109,8 @@ class CallControl(Protocol):
     def port_changed(self, before: PortConfig) -> None:
         self._signalling.port_changed(before)
 
-    def receive(
-        self, port: int, message: Setup | Connect | Release | Retime | Modify | Modified
-    ) -> None:
-        if isinstance(message, Setup):
-            self._signalling.receive_setup(port, message)
-        elif isinstance(message, Connect):
-            self._signalling.receive_connect(port, message)
-        elif isinstance(message, Release):
-            self._signalling.receive_release(port, message)
-        elif isinstance(message, Modify):
-            self._modification.receive_modify(port, message)
-        elif isinstance(message, Modified):
-            self._modification.receive_modified(port, message)
-        else:
-            self._signalling.receive_retime(port, message)
+    def receive(self, port: int, message: Message) -> None:
+        self._receivers[type(message)](port, message)
 
     def command(self, command: PlaceCall | ModifyCall | ReleaseCall) -> None:
         if isinstance(command, PlaceCall):

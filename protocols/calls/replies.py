@@ -13,8 +13,14 @@ from qosnet.protocols.calls.states import LegInput
 class Replier:
     """The caller of the way back. What becomes of that is an input of the leg that `asked`."""
 
-    def __init__(self, asked: Leg, step: Callable[[Leg, LegInput, object], None]) -> None:
-        self._asked = asked
+    def __init__(
+        self,
+        asked: Leg,
+        step: Callable[[Leg, LegInput, object], None],
+        protect: Callable[["Replier"], None],
+    ) -> None:
+        self._protect = protect
+        self.asked = asked
         self._step = step
         setup = asked.setup
         assert setup.two_way is not None
@@ -40,17 +46,25 @@ class Replier:
             max_packet=setup.max_packet,
             source_port=setup.flow_port or 0,
             is_reply=True,
+            priority=setup.priority,
+            may_preempt=setup.may_preempt,
+            protect=setup.protect,
+            shares=setup.shares,
+            route=setup.links[::-1] if setup.two_way.retraces else (),
+            own=setup.two_way.own,
         )
         self.leg = Leg(back, self, asked.tally, [])
 
     def connected(self, connect: Connect, rate: int) -> None:
-        self._asked.tally = connect.tally
+        self.asked.tally = connect.tally
         route = ReplyRoute(connect.path, connect.links, rate, connect.delay_bound)
-        self._step(self._asked, LegInput.REPLY_CONNECTED, route)
+        if self.leg.setup.protect != "none":
+            self._protect(self)
+        self._step(self.asked, LegInput.REPLY_CONNECTED, route)
 
     def rejected(self, cause: str, tally: Tally) -> None:
         self.released(cause)
 
     def released(self, cause: str) -> None:
-        self._asked.reply = None
-        self._step(self._asked, LegInput.REPLY_LOST, cause)
+        self.asked.reply = None
+        self._step(self.asked, LegInput.REPLY_LOST, cause)

@@ -3,15 +3,29 @@
 What arrives becomes an input of the table `states.LEG`, whose actions are the methods here.
 """
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes, stack
+from qosnet.protocols.calls.escalation import Escalation
 from qosnet.protocols.calls.events import CallReleased, CallRetimed
 from qosnet.protocols.calls.hang_ups import HangUps
+from qosnet.protocols.calls.holdings import Holdings
 from qosnet.protocols.calls.leg import Leg
-from qosnet.protocols.calls.messages import Connect, Crankback, Release, ReplyRoute, Retime, Setup
+from qosnet.protocols.calls.messages import (
+    ANY_DELAY,
+    Connect,
+    Crankback,
+    Modified,
+    Release,
+    ReplyRoute,
+    Retime,
+    Setup,
+)
 from qosnet.protocols.calls.next_hop import NextHop
 from qosnet.protocols.calls.pins import pin, unpin
+from qosnet.protocols.calls.preemption import Preemption
 from qosnet.protocols.calls.replies import Replier
 from qosnet.protocols.calls.setup_timer import SetupTimer
 from qosnet.protocols.calls.stack import Blockage
@@ -22,7 +36,7 @@ from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.wire import MalformedError
 from qosnet.protocols.link.neighbours import Neighbours
 
-_AT_DESTINATION = (LegState.REPLYING, LegState.ANSWERED)
+_NO_LINK = (LegState.REPLYING, LegState.ANSWERED, LegState.DETOURED)
 _NOT_UP = (LegState.REPLYING, LegState.SETTING_UP)
 
 
@@ -34,12 +48,18 @@ class Signalling:
         neighbours: Neighbours,
         next_hop: NextHop,
         timer: SetupTimer,
+        holdings: Holdings,
+        escalation: Escalation,
     ) -> None:
         self._context = context
         self._ledger = ledger
         self._neighbours = neighbours
         self._next_hop = next_hop
         self._timer = timer
+        self._holdings = holdings
+        self._escalation = escalation
+        self._preemption = Preemption(context, ledger, holdings)
+        self.protect_reply: Callable[[Replier], None]
         self._hung_up = HangUps(context)
         self._incoming: dict[tuple[int, int], Leg] = {}  # by port and the neighbour's id
         self._outgoing: dict[int, Leg] = {}  # by our id
@@ -53,11 +73,13 @@ class Signalling:
             raise MalformedError("a SETUP for a leg that exists")
         leg = self._incoming[port, setup.leg] = Leg(setup, port, setup.tally, list(setup.stack))
         if setup.destination != context.node:
-            self._step(leg, LegInput.SETUP, setup)
+            self.step(leg, LegInput.SETUP, setup)
         elif setup.attempt > 1 and (setup.call, setup.serial) in self._hung_up:
-            self._step(leg, LegInput.SETUP_HUNG_UP, causes.NORMAL)
+            self.step(leg, LegInput.SETUP_HUNG_UP, causes.NORMAL)
+        elif setup.backup and not self._ends_of(setup.call, setup.backup.token):
+            self.step(leg, LegInput.SETUP_HUNG_UP, causes.LINK_DOWN)
         else:
-            self._step(
+            self.step(
                 leg, LegInput.SETUP_TWO_WAY if setup.two_way else LegInput.SETUP_FOR_US, setup
             )
 
@@ -66,66 +88,113 @@ class Signalling:
         sent, rate = leg and leg.onward, connect.rate
         if sent and rate is not None and not 0 < sent.least_rate <= rate <= sent.rate:
             raise MalformedError("a CONNECT for a rate that its SETUP did not offer")
-        self._step(leg, LegInput.CONNECT, connect)
+        if leg and leg.state is LegState.SETTING_UP and (leg.hold or leg.first):
+            self._take_connect(leg, connect)
+        else:
+            self.step(leg, LegInput.CONNECT, connect)
+
+    def _take_connect(self, leg: Leg, connect: Connect) -> None:
+        if again := self._escalation.measured(leg, connect):
+            self.release(leg, causes.NORMAL)
+            self._start_again(leg, again)
+            return
+        rate, victims = connect.rate or leg.setup.rate, list[Leg]()
+        if leg.hold and leg.hold.rate < rate:
+            victims = self._preemption.make_room(leg, rate, self._on_port(leg.port)) or []
+        self._evict(victims, causes.BANDWIDTH, causes.PREEMPTED)
+        if leg.state is not LegState.SETTING_UP:
+            return
+        if leg.hold and leg.hold.rate < rate:
+            self.step(leg, LegInput.EVICTED, causes.BANDWIDTH)
+        else:
+            leg.connection = connect
+            self.step(leg, LegInput.CONNECT, connect)
 
     def receive_release(self, port: int, release: Release) -> None:
         if release.forward:
             leg = self.arriving_by(port, release.leg)
-            self._step(leg, LegInput.RELEASE_FORWARD, release.cause)
+            self.step(leg, LegInput.RELEASE_FORWARD, release.cause)
             return
         leg = self.leaving_by(port, release.leg)
-        if release.crankback is None:
-            self._step(leg, LegInput.RELEASE_BACKWARD, release.cause)
+        ready = leg and leg.detour and leg.detour.is_ready and leg.setup.protect == "path"
+        if ready and release.cause == causes.LINK_DOWN:
+            self.step(leg, LegInput.SWITCH, release.cause)
+        elif release.crankback is None:
+            self.step(leg, LegInput.RELEASE_BACKWARD, release.cause)
         else:
-            self._step(leg, LegInput.CRANKBACK, release)
+            self.step(leg, LegInput.CRANKBACK, release)
 
     def receive_retime(self, port: int, retime: Retime) -> None:
-        self._step(self.leaving_by(port, retime.leg), LegInput.RETIME, retime.by)
+        self.step(self.leaving_by(port, retime.leg), LegInput.RETIME, retime.by)
 
     def neighbour_down(self, port: int) -> None:
         for leg in [leg for leg in self._incoming.values() if leg.upstream == port]:
-            self._step(leg, LegInput.UPSTREAM_LOST, causes.LINK_DOWN)
-        for leg in [leg for leg in self._outgoing.values() if leg.port == port]:
-            self._step(leg, LegInput.DOWNSTREAM_LOST, causes.LINK_DOWN)
+            self.step(leg, LegInput.UPSTREAM_LOST, causes.LINK_DOWN)
+        for leg in self._on_port(port):
+            if self._outgoing.get(leg.id) is leg:  # or it went with another leg of its call
+                ready = leg.detour and leg.detour.is_ready
+                on = LegInput.SWITCH if ready else LegInput.DOWNSTREAM_LOST
+                self.step(leg, on, causes.LINK_DOWN)
 
     def port_changed(self, before: PortConfig) -> None:
         port = before.port
-        misfits = self._ledger.misfits(port, "call")
-        legs = [leg for leg in self._outgoing.values() if leg.port == port]
-        self._evict([leg for leg in legs if leg.key in misfits], causes.BANDWIDTH)
+        legs = self._on_port(port)
+        # Backups go first, and then calls from the lowest priority.
+        for leg in reversed(legs):
+            if leg.setup.backup and self._ledger.excess(port):
+                self._evict([leg], causes.BANDWIDTH)
+        while misfits := self._preemption.misfits(port, self._on_port(port)):
+            self._evict(misfits, causes.BANDWIDTH)
         if growth := self._context.ports[port].delay - before.delay:
             for leg in legs:
-                if leg.setup.max_delay is None or leg.key in misfits:
+                if leg.setup.max_delay is None or self.leaving_by(port, leg.id) is not leg:
                     continue
                 if growth > 0 and leg.state is LegState.SETTING_UP:  # its sums are too small
                     self._evict([leg], causes.DELAY)
                 else:
-                    self._step(leg, LegInput.RETIME, growth)
+                    self.step(leg, LegInput.RETIME, growth)
 
-    def _evict(self, legs: list[Leg], cause: str) -> None:
+    def _evict(self, legs: list[Leg], cause: str, once_up: str = causes.LINK_CHANGED) -> None:
         """A SETUP that is under way cranks back, as if it had met the link like this."""
         for leg in legs:
-            is_up = leg.state is LegState.CONNECTED
-            self._step(leg, LegInput.EVICTED, causes.LINK_CHANGED if is_up else cause)
+            if self._outgoing.get(leg.id) is leg:  # or it went with another leg of its call
+                is_up = leg.state is LegState.CONNECTED
+                self.step(leg, LegInput.EVICTED, once_up if is_up else cause)
+
+    def _on_port(self, port: int) -> list[Leg]:
+        return [leg for leg in self._outgoing.values() if leg.port == port]
 
     def originate(self, leg: Leg) -> None:
         """Set a leg up from its source."""
-        self._step(leg, LegInput.SETUP, leg.setup)
+        if leg.setup.shares or leg.setup.route:
+            self._escalation.prepare(leg)
+        self.step(leg, LegInput.SETUP, leg.setup)
+
+    def _start_again(self, leg: Leg, setup: Setup) -> None:
+        leg.start_again(setup)
+        self.step(leg, LegInput.SETUP, setup)
 
     def release(self, leg: Leg, cause: str) -> None:
         """Release a leg from its source."""
-        self._step(leg, LegInput.RELEASE_FORWARD, cause)
+        self.step(leg, LegInput.RELEASE_FORWARD, cause)
 
     def hang_up(self, call: str, serial: int) -> None:
         """Release a call from its destination, whether it is here or still to come."""
         self._hung_up.add((call, serial))
         for leg in list(self._by_call.get(call, ())):
             if leg.state is LegState.ANSWERED and leg.setup.serial == serial:
-                self._step(leg, LegInput.HANG_UP, causes.NORMAL)
+                self.step(leg, LegInput.HANG_UP, causes.NORMAL)
 
     def check_bound(self, leg: Leg) -> None:
         """At its source, release a connected leg whose bound has passed its `max_delay`."""
-        self._step(leg, LegInput.RETIME, 0)
+        self.step(leg, LegInput.RETIME, 0)
+
+    def trim(self, leg: Leg, rate: int, buffer: int) -> None:
+        """Keep this much, which is no more than the leg holds."""
+        if leg.hold:
+            self._holdings.resize(leg.hold, rate)
+            rate = self._ledger.reservations[leg.key].rate
+        self._ledger.trim(leg.key, rate, buffer)
 
     def arriving_by(self, port: int, leg_id: int) -> Leg | None:
         return self._incoming.get((port, leg_id))
@@ -138,10 +207,10 @@ class Signalling:
         """The legs of all calls, or of one."""
         if call is not None:
             return [self._row(leg) for leg in self._by_call.get(call, ())]
-        answered = [leg for leg in self._incoming.values() if leg.state in _AT_DESTINATION]
-        return [self._row(leg) for leg in (*self._outgoing.values(), *answered)]
+        ends = [leg for legs in self._by_call.values() for leg in legs if leg.state in _NO_LINK]
+        return [self._row(leg) for leg in (*self._outgoing.values(), *ends)]
 
-    def _step(self, leg: Leg | None, on: LegInput, detail: object) -> None:
+    def step(self, leg: Leg | None, on: LegInput, detail: object) -> None:
         if leg is None:
             action, _ = LEG[LegState.NULL, on]
         else:
@@ -161,12 +230,12 @@ class Signalling:
 
     def _call_back(self, leg: Leg, setup: Setup) -> None:
         # The news of a failure may reach us later than the next attempt, which needs the room.
-        for other in list(self._by_call.get(setup.call, ())):
+        for other in () if setup.shares else list(self._by_call.get(setup.call, ())):
             earlier = other.setup.serial, other.setup.attempt
             if other.reply and earlier < (setup.serial, setup.attempt):
-                self._step(other, LegInput.REPLY_LOST, causes.LINK_DOWN)
+                self.step(other, LegInput.REPLY_LOST, causes.LINK_DOWN)
         self._list(leg)
-        leg.reply = Replier(leg, self._step).leg
+        leg.reply = Replier(leg, self.step, self.protect_reply).leg
         self.originate(leg.reply)
 
     def _release_backward(self, leg: Leg, cause: str) -> None:
@@ -187,10 +256,12 @@ class Signalling:
         connect = Connect(
             setup.leg, setup.call, leg.token, path, setup.links, leg.tally, bound, rate, reply
         )
+        if setup.max_delay == ANY_DELAY:
+            connect.c_sum = setup.c_sum
         self._neighbours.send(leg.upstream, connect)
         if (setup.call, setup.serial) in self._hung_up:
             # An attempt that was under way is let have its outcome, as at the source.
-            self._step(leg, LegInput.HANG_UP, causes.NORMAL)
+            self.step(leg, LegInput.HANG_UP, causes.NORMAL)
 
     def _turn_away(self, leg: Leg, cause: str) -> None:
         self._send_backward(leg, cause)
@@ -202,10 +273,12 @@ class Signalling:
         self._neighbours.send(leg.port, onward)
 
     def _refuse(self, leg: Leg, blockage: Blockage) -> None:
-        if not isinstance(leg.upstream, int):
-            leg.upstream.rejected(blockage.cause, leg.tally)
-        else:
+        if isinstance(leg.upstream, int):
             self._send_backward(leg, blockage.cause, self._next_hop.crankback(leg, blockage))
+        elif again := leg.first and self._escalation.harsher(leg, blockage.cause):
+            self._start_again(leg, again)
+        else:
+            leg.upstream.rejected(blockage.cause, leg.tally)
 
     def _connect(self, leg: Leg, connect: Connect) -> None:
         self._timer.stop(leg)
@@ -226,10 +299,12 @@ class Signalling:
         if isinstance(leg.upstream, int):
             self._neighbours.send(leg.upstream, Retime(setup.leg, setup.call, by))
         elif (bound := max(0, leg.delay_bound + by)) > setup.max_delay:
-            self._step(leg, LegInput.EVICTED, causes.LINK_CHANGED)
+            self.step(leg, LegInput.EVICTED, causes.LINK_CHANGED)
         elif by:
             leg.delay_bound = bound
-            if not setup.is_reply:
+            if leg.guard:
+                leg.guard.review()
+            if not (setup.is_reply or setup.backup):
                 context.emit(CallRetimed(context.now, context.node, setup.call, leg.token, bound))
 
     def _take_crankback(self, leg: Leg, release: Release) -> None:
@@ -276,26 +351,72 @@ class Signalling:
         self._abandon_forward(leg, cause)
 
     def _break_forward(self, leg: Leg, cause: str) -> None:
-        self._report_release(leg, cause)
+        if leg.setup.protect == "none":  # or else a backup may carry the call
+            self._report_release(leg, cause)
         self._clear_forward(leg, cause)
 
-    def _break_at_destination(self, leg: Leg, cause: str) -> None:
+    def _switch(self, leg: Leg, cause: str) -> None:
+        detour, leg.detour, guard, leg.guard = leg.detour, None, leg.guard, None
+        assert detour is not None
+        unpin(self._context, leg)
+        self._free(leg)
+        self._list(leg)
+        leg.detour, leg.guard, leg.protect = detour, guard, None
+        detour.switch()
+        if pending := leg.modify:
+            leg.modify = None
+            pending.tell(Modified(0, leg.setup.call, cause))
+
+    def _clear_detoured(self, leg: Leg, cause: str) -> None:
+        self._forget(leg)
+        self._unlist(leg)
+        self._unprotect(leg)
+
+    def _break_detoured(self, leg: Leg, cause: str) -> None:
+        self._unlist(leg)
+        self._unprotect(leg)
         self._report_release(leg, cause)
+        self._tell_upstream(leg, cause)
+
+    def _break_at_destination(self, leg: Leg, cause: str) -> None:
+        if leg.setup.protect == "none":
+            self._report_release(leg, cause)
         self._clear_at_destination(leg, cause)
 
     def _clear_at_destination(self, leg: Leg, cause: str) -> None:
-        self._clear_reply(leg, cause)
         self._unlist(leg)
+        if leg.reply and (heirs := self._siblings(leg)):
+            assert isinstance(leg.reply.upstream, Replier)
+            leg.reply.upstream.asked = heirs[0]
+            heirs[0].reply, leg.reply = leg.reply, None
+        self._clear_reply(leg, cause)
         self._forget(leg)
 
     def _hang_up(self, leg: Leg, cause: str) -> None:
         self._report_release(leg, cause)
         self._release_backward(leg, cause)
+        for sibling in self._siblings(leg)[:1]:
+            self.step(sibling, LegInput.HANG_UP, cause)
 
     # What the actions share.
 
+    def _ends_of(self, call: str, token: int) -> list[Leg]:
+        """At the destination: what is left of one route and its backups."""
+        answered = (leg for leg in self._by_call.get(call, ()) if leg.state is LegState.ANSWERED)
+        return [leg for leg in answered if (leg.setup.backup or leg).token == token]
+
+    def _siblings(self, leg: Leg) -> list[Leg]:
+        setup = leg.setup
+        return self._ends_of(setup.call, (setup.backup or leg).token) if setup.shares else []
+
+    def _unprotect(self, leg: Leg) -> None:
+        if leg.guard:
+            leg.guard.close()
+        if leg.detour:
+            leg.detour.drop(causes.NORMAL)
+
     def _go_on(self, leg: Leg, found: Setup | Blockage) -> None:
-        self._step(leg, LegInput.ADMITTED if isinstance(found, Setup) else LegInput.BLOCKED, found)
+        self.step(leg, LegInput.ADMITTED if isinstance(found, Setup) else LegInput.BLOCKED, found)
 
     def _clear_reply(self, leg: Leg, cause: str) -> None:
         if reply := leg.reply:
@@ -303,7 +424,7 @@ class Signalling:
             self.release(reply, cause)
 
     def _time_out(self, leg: Leg) -> None:
-        self._step(leg, LegInput.TIMEOUT, causes.TIMEOUT)
+        self.step(leg, LegInput.TIMEOUT, causes.TIMEOUT)
 
     def _list(self, leg: Leg) -> None:
         self._by_call.setdefault(leg.setup.call, []).append(leg)
@@ -338,23 +459,31 @@ class Signalling:
         sent = leg.onward
         assert sent is not None
         buffer = sent.tspec.buffer(sent.c_sum, sent.d_sum, rate)
-        self._ledger.trim(leg.key, rate, buffer)
+        self.trim(leg, rate, buffer)
         leg.setup = replace(leg.setup, rate=rate)
 
     def _free(self, leg: Leg) -> None:
         del self._outgoing[leg.id]
         self._unlist(leg)
         self._timer.stop(leg)
-        self._ledger.free(leg.key)
+        if hold := leg.hold:
+            leg.hold = None
+            self._unprotect(leg)
+            self._holdings.free(hold)
+        else:
+            self._ledger.free(leg.key)
 
     def _row(self, leg: Leg) -> dict[str, object]:
-        setup, onward = leg.setup, leg.state not in _AT_DESTINATION
+        setup, onward = leg.setup, leg.state not in _NO_LINK
         return {
             "call": setup.call,
             "attempt": setup.attempt,
             "source": setup.source,
             "destination": setup.destination,
             "state": "setting_up" if leg.state in _NOT_UP else "connected",
+            "on_backup": leg.state is LegState.DETOURED,
+            "protects": list(setup.avoid) if setup.backup else [],
+            "priority": setup.priority,
             "in_port": leg.upstream if isinstance(leg.upstream, int) else None,
             "port": leg.port if onward else None,
             "rate": setup.rate,
@@ -369,7 +498,7 @@ class Signalling:
 
         The end of a way back is reported by the call's destination, as the end of the call.
         """
-        if isinstance(leg.upstream, int) and not leg.setup.is_reply:
+        if isinstance(leg.upstream, int) and not (leg.setup.is_reply or leg.setup.backup):
             context, setup = self._context, leg.setup
             context.emit(
                 CallReleased(context.now, context.node, setup.call, setup.attempt, leg.token, cause)

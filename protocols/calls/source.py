@@ -2,56 +2,63 @@
 
 from collections.abc import Callable
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.commands import PlaceCall
 from qosnet.protocols.calls.events import (
-    CallAccepted,
     CallModified,
     CallRejected,
     CallReleased,
     ModifyRejected,
 )
+from qosnet.protocols.calls.guard import Guard, Guards
 from qosnet.protocols.calls.leg import Leg
-from qosnet.protocols.calls.messages import Connect, Setup, Tally, TwoWay
+from qosnet.protocols.calls.messages import Connect, Setup, Tally
 from qosnet.protocols.calls.modification import Modification
-from qosnet.protocols.calls.pacing import Pacer
+from qosnet.protocols.calls.moves import Mover
+from qosnet.protocols.calls.orders import accepted, first_setup
+from qosnet.protocols.calls.pacing import BackOff, Pacer, pause
 from qosnet.protocols.calls.signalling import Signalling
 from qosnet.protocols.calls.states import CALL, CallInput, CallState
-from qosnet.protocols.core.config import MILLISECOND
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.outcomes import CallOutcome
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.linkstate.router import Router
+from qosnet.protocols.routing.turnnet import takes_any
 
 # Under `crankback: plain`, how often a source that went by summaries doubles the rate.
 _RATE_RAISES = 3
 # How often a restoration that ran into another failure waits for the news of that one.
 _FURTHER_FAILURES = 3
-_LEAST_PAUSE = MILLISECOND
+
+
+class Parts(Struct):
+    """What the calls of one source share."""
+
+    context: Context
+    router: Router
+    signalling: Signalling
+    modification: Modification
+    guards: Guards
+    pacer: Pacer
 
 
 class Call:
     """Runs the table `states.CALL`. `moved` is told of each change of state."""
 
     def __init__(
-        self,
-        context: Context,
-        router: Router,
-        signalling: Signalling,
-        modification: Modification,
-        pacer: Pacer,
-        order: PlaceCall,
-        moved: Callable[[str, CallState], None],
+        self, parts: Parts, order: PlaceCall, moved: Callable[[str, CallState], None]
     ) -> None:
-        self._context = context
-        self._router = router
-        self._signalling = signalling
-        self._modification = modification
+        self._context = context = parts.context
+        self._router = parts.router
+        self._signalling = parts.signalling
+        self._modification = parts.modification
+        self._guards = parts.guards
         self._order = order
         self._new_rates: list[int] = []  # asked for; the first is being signalled while it is up
-        self._pacer = pacer
+        self._pacer = parts.pacer
         self._moved = moved
         self._attempt = 0
         self._offered = 0
@@ -67,6 +74,11 @@ class Call:
         self._connection: Connect  # the latest
         self._connected_attempt = 0
         self.state = CallState.NULL
+        self.is_modifying = False
+        self._mover: Mover | None = None
+        if order.patient or order.protect != "none":
+            self._mover = Mover(context, parts.router, parts.signalling, parts.guards, self)
+            self._back_off = BackOff(context)
 
     def place(self) -> None:
         self._step(CallInput.PLACE)
@@ -76,20 +88,47 @@ class Call:
 
     def modify(self, rate: int) -> None:
         self._new_rates.append(rate)
-        if len(self._new_rates) == 1:
-            self._modify_next()
+        self._modify_next()
 
     @property
     def is_busy(self) -> bool:
-        return self.state is not CallState.UP or bool(self._new_rates)
+        if self.state is not CallState.UP:
+            return self.state is not CallState.BACKING_OFF
+        return bool(self._new_rates or (self._mover and self._mover.is_busy))
 
     def check_turns(self) -> None:
         if self._router.prohibited and self.state is CallState.UP:
             route = self._connection
             paths = (route.path, route.reply.path if route.reply else ())
-            turns = (turn for p in paths for turn in zip(p, p[1:], p[2:], strict=False))
-            if not self._router.prohibited.isdisjoint(turns):
+            if takes_any(self._router.prohibited, *paths):
                 self._step(CallInput.BAD_TURN)
+
+    def topology_changed(self) -> None:
+        if self.state is CallState.BACKING_OFF:
+            self._back_off.restart()
+            self._step(CallInput.NEWS)
+        elif self.state is CallState.UP and self._mover:
+            self._mover.topology_changed(self._order.patient and not self._order.links)
+
+    # What its mover calls.
+
+    @property
+    def leg(self) -> Leg:
+        return self._leg
+
+    def next_setup(self) -> Setup | None:
+        order = self._order
+        setup = first_setup(self._context, order, self._attempt + 1, Tally(), order.rate)
+        return None if self._is_route_prohibited else setup
+
+    def adopt(self, leg: Leg, offered: int) -> None:
+        self._step(CallInput.MOVED, leg, offered)
+
+    def mover_changed(self) -> None:
+        self._moved(self._order.call, self.state)
+        self._modify_next()
+
+    # What its leg calls.
 
     def connected(self, connect: Connect, rate: int) -> None:
         self._step(CallInput.CONNECTED, connect, rate)
@@ -110,12 +149,15 @@ class Call:
             self._step(CallInput.NO_ROUTE_YET)
         elif cause in (causes.DELAY, causes.BUFFER) and self._may_raise_rate():
             self._step(CallInput.RATE_TOO_LOW)
+        elif self._order.patient and self.state is CallState.RECONNECTING:
+            self._step(CallInput.NO_ROUTE)
         else:
             self._step(CallInput.REJECTED, cause)
 
     def released(self, cause: str) -> None:
         time_left = self._ends is None or self._context.now + self._pause < self._ends
         broken = cause != causes.NORMAL and time_left
+        self._stand_still()
         self._step(CallInput.BROKEN if broken else CallInput.RELEASED, cause)
 
     def _time_up(self) -> None:
@@ -133,12 +175,15 @@ class Call:
 
     def _modify_next(self) -> None:
         """A modification that a failure cuts short begins again once the call is restored."""
-        if self._new_rates and self.state is CallState.UP:
+        is_moving = self._mover is not None and self._mover.is_busy
+        if self._new_rates and self.state is CallState.UP and not (self.is_modifying or is_moving):
+            self.is_modifying = True
             self._moved(self._order.call, self.state)
             self._modification.begin(self._leg, self._new_rates[0], self._modified)
 
     def _modified(self, cause: str | None) -> None:
         context, leg, rate = self._context, self._leg, self._new_rates.pop(0)
+        self.is_modifying = False
         head = context.now, context.node, self._order.call
         if cause:
             context.emit(ModifyRejected(*head, rate, cause))
@@ -155,62 +200,43 @@ class Call:
         self._send_setup()
 
     def _send_setup(self) -> None:
-        order, group = self._order, self._context.config.group
-        setup = Setup(
-            leg=0,
-            call=order.call,
-            attempt=self._attempt,
-            source=self._context.node,
-            destination=order.destination,
-            rate=self.least_rate,
-            token_rate=order.rate,
-            stack=(),
-            tally=self._tally,
-            group=order.group,
-            burst=order.burst,
-            max_delay=order.max_delay,
-            max_hops=order.max_hops,
-            flow_port=order.flow_port,
-            serial=order.serial,
-            peak=order.peak,
-            max_packet=order.max_packet,
-            source_port=order.source_port,
-            two_way=TwoWay(self.least_rate, group, self.fixed_rate) if order.two_way else None,
-        )
+        setup = first_setup(self._context, self._order, self._attempt, self._tally, self.least_rate)
         self._leg = Leg(setup, self, self._tally, [])
-        self._signalling.originate(self._leg)
+        if setup.route and self._is_route_prohibited:
+            self.rejected(causes.TURN, self._tally)
+        else:
+            self._signalling.originate(self._leg)
 
     def _accept(self, connect: Connect, rate: int) -> None:
-        context, tally, reply = self._context, connect.tally, connect.reply
+        context = self._context
         self._connection, self._connected_attempt = connect, self._attempt
         context.emit(
-            CallAccepted(
-                context.now,
-                context.node,
-                call=self._order.call,
-                attempt=self._attempt,
-                token=connect.token,
-                offered=self._offered,
-                path=connect.path,
-                links=connect.links,
-                rate=rate,
-                delay_bound=connect.delay_bound,
-                crankbacks=tally.crankbacks,
-                predicted_crankbacks=tally.predicted_crankbacks,
-                signalling_hops=tally.signalling_hops,
-                reply_path=reply.path if reply else (),
-                reply_links=reply.links if reply else (),
-                reply_rate=reply.rate if reply else None,
-                reply_delay_bound=reply.delay_bound if reply else None,
-            )
+            accepted(context, self._order.call, self._attempt, self._offered, connect, rate)
         )
         self._tell("accepted", None, connect)
+        if self._mover:
+            self._back_off.restart()
+            self._mover.settle(connect)
+            self._protect(self._mover)
         if self._ends is None and self._order.hold is not None:
             self._ends = context.now + self._order.hold
         if self._ends is not None:
             self._timer.set(max(self._ends, context.now))
         self.check_turns()
         self._modify_next()
+
+    def _take_new_route(self, leg: Leg, offered: int) -> None:
+        assert leg.connection is not None
+        self._signalling.release(self._leg, causes.MOVED)
+        self._report_release(causes.MOVED, restoring=True)
+        self._tell("released", causes.MOVED, self._connection)
+        self._count_attempt()
+        self._leg, self._offered, leg.upstream = leg, offered, self
+        self._accept(leg.connection, leg.setup.rate)
+
+    def _wait_longer(self) -> None:
+        due = self._context.now + self._back_off.next()
+        self._timer.set(due if self._ends is None else min(due, self._ends))
 
     def _wait(self) -> None:
         self._timer.set(self._context.now + self._pause)
@@ -266,6 +292,7 @@ class Call:
         self._ends = self._context.now
 
     def _hang_up(self) -> None:
+        self._stand_still()
         self._signalling.release(self._leg, causes.NORMAL)
         self._finish(causes.NORMAL)
 
@@ -300,6 +327,39 @@ class Call:
 
     # What the actions share.
 
+    def _protect(self, mover: Mover) -> None:
+        if self._order.protect == "none":
+            return
+        if isinstance(guard := self._leg.guard, Guard):  # it was protected before it was adopted
+            guard.switched, guard.answered = mover.leave_backup, guard.report
+            guard.report()
+            return
+        own = self._guards.watch(self._leg, mover.leave_backup)
+
+        def first_answer() -> None:
+            own.answered = own.report
+            own.report()
+            may_be_trapped = own.bare and self._order.protect == "path" and not self._order.links
+            if may_be_trapped and self._goes_by_summaries:
+                mover.escape_trap()
+
+        own.answered = first_answer
+
+    def _stand_still(self) -> None:
+        """The route is gone, and with it what was being done to it."""
+        self.is_modifying = False
+        if self._mover:
+            self._mover.stop()
+
+    @property
+    def _is_route_prohibited(self) -> bool:
+        path = self._order.path
+        return takes_any(self._router.prohibited, path, path[::-1] if self._order.two_way else ())
+
+    @property
+    def _goes_by_summaries(self) -> bool:
+        return bool(self._context.config.group or self._router.view(0).has_groups)
+
     def _count_attempt(self) -> None:
         self._attempt += 1
         self._offered, self._failures_met = self._context.now, 0
@@ -329,7 +389,7 @@ class Call:
 
     @property
     def _pause(self) -> int:
-        return max(self._context.settings.timers.restore, _LEAST_PAUSE)
+        return pause(self._context)
 
     def _may_outwait_failure(self) -> bool:
         """A crankback outruns the news, and the turns or summaries that would open a detour."""
@@ -337,9 +397,9 @@ class Call:
 
     def _may_raise_rate(self) -> bool:
         """With the whole network in view the rate was exact, and another would not help."""
-        by_summaries = self._context.config.group or self._router.view(0).has_groups
-        return bool(
-            by_summaries
+        return (
+            self._goes_by_summaries
+            and not self._order.links
             and self._context.settings.crankback == "plain"
             and not self.fixed_rate
             and self._leg.tally.signalling_hops > self._leg.setup.tally.signalling_hops

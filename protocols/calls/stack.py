@@ -96,6 +96,14 @@ def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
         raise MalformedError("a SETUP that has broken its bound")
     if setup.least_rate > setup.rate or (setup.least_rate and setup.max_delay is None):
         raise MalformedError("a SETUP whose rate cannot be trimmed as it asks")
+    if setup.preempts and setup.preempts <= setup.priority:
+        raise MalformedError("a SETUP that would pre-empt its own priority")
+    if (setup.preempts or setup.backup or setup.protect != "none") and not setup.shares:
+        raise MalformedError("a SETUP with a priority or protection that does not share")
+    if setup.backup and not setup.avoid:
+        raise MalformedError("a backup that protects nothing")
+    if setup.route:
+        return  # each switch makes a DTL of its own
     exits = False
     for depth, dtl in enumerate(stack, len(stack[0].group)):
         if depth > len(group) or dtl.group != group[:depth]:

@@ -35,6 +35,7 @@ class LegState(StrEnum):
     ROUTING = auto()  # choosing the next hop, which takes no time
     SETTING_UP = auto()  # reserved, and the SETUP passed on
     CONNECTED = auto()
+    DETOURED = auto()  # the route has failed further on, and this switch's backup carries the call
     REPLYING = auto()  # at the destination of a two-way call, which sets up the way back
     ANSWERED = auto()  # connected, at the destination
 
@@ -52,7 +53,9 @@ class LegInput(StrEnum):
     RELEASE_BACKWARD = auto()
     UPSTREAM_LOST = auto()  # the adjacency went down
     DOWNSTREAM_LOST = auto()
-    EVICTED = auto()  # the next link changed, and the call no longer fits it
+    SWITCH = auto()  # the route has failed, and this switch has a backup for that
+    BACKUP_LOST = auto()  # the one in use
+    EVICTED = auto()  # the next link changed, or the call was pre-empted
     RETIME = auto()  # the next link, or one beyond it, has a new delay
     TIMEOUT = auto()  # the SETUP that was passed on got no answer
     HANG_UP = auto()  # the operator's release, at the destination
@@ -66,6 +69,7 @@ class CallState(StrEnum):
     WAITING = auto()  # for news of the destination, within the first attempt
     UP = auto()
     RESTORING = auto()  # pausing before the next SETUP
+    BACKING_OFF = auto()  # a patient call has no route, and waits for longer each time
     QUEUED = auto()  # behind the source's other restorations
     RECONNECTING = auto()  # a later attempt's SETUP is under way
 
@@ -81,6 +85,9 @@ class CallInput(StrEnum):
     NO_ROUTE_YET = auto()  # rejected while the view is changing
     RATE_TOO_LOW = auto()  # rejected, and a higher rate may meet the bound
     REJECTED = auto()
+    NO_ROUTE = auto()  # a patient call's restoration was rejected
+    NEWS = auto()  # the topology has changed
+    MOVED = auto()  # another route is connected, while the call is up
     BAD_TURN = auto()  # the route takes a turn that is now prohibited
     BROKEN = auto()  # released by a fault, with time left to set it up again
     RELEASED = auto()  # by the destination, or by a fault with no time left
@@ -119,6 +126,10 @@ LEG = Table(
     (_L.CONNECTED,  _LegOn.RETIME,           "_retime",                  _L.CONNECTED),
     (_L.CONNECTED,  _LegOn.RELEASE_FORWARD,  "_clear_forward",           _L.NULL),
     (_L.CONNECTED,  _LegOn.UPSTREAM_LOST,    "_break_forward",           _L.NULL),
+    (_L.CONNECTED,  _LegOn.SWITCH,           "_switch",                  _L.DETOURED),
+    (_L.DETOURED,   _LegOn.RELEASE_FORWARD,  "_clear_detoured",          _L.NULL),
+    (_L.DETOURED,   _LegOn.UPSTREAM_LOST,    "_clear_detoured",          _L.NULL),
+    (_L.DETOURED,   _LegOn.BACKUP_LOST,      "_break_detoured",          _L.NULL),
     (_L.REPLYING,   _LegOn.REPLY_CONNECTED,  "_answer",                  _L.ANSWERED),
     (_L.REPLYING,   _LegOn.REPLY_LOST,       "_release_backward",        _L.NULL),
     (_L.REPLYING,   _LegOn.RELEASE_FORWARD,  "_clear_at_destination",    _L.NULL),
@@ -142,15 +153,20 @@ CALL = Table(
     (_C.UP,           _CallOn.TIMER,         "_hang_up",                 _C.NULL),
     (_C.UP,           _CallOn.END,           "_hang_up",                 _C.NULL),
     (_C.UP,           _CallOn.BAD_TURN,      "_leave_route",             _C.UP),
+    (_C.UP,           _CallOn.MOVED,         "_take_new_route",          _C.UP),
     (_C.UP,           _CallOn.BROKEN,        "_restore",                 _C.RESTORING),
     (_C.UP,           _CallOn.RELEASED,      "_finish",                  _C.NULL),
     (_C.RESTORING,    _CallOn.TIMER,         "_join_queue",              _C.QUEUED),
     (_C.RESTORING,    _CallOn.END,           "_withdraw",                _C.NULL),
+    (_C.BACKING_OFF,  _CallOn.TIMER,         "_join_queue",              _C.QUEUED),
+    (_C.BACKING_OFF,  _CallOn.NEWS,          "_wait",                    _C.RESTORING),
+    (_C.BACKING_OFF,  _CallOn.END,           "_withdraw",                _C.NULL),
     (_C.QUEUED,       _CallOn.GO,            "_try_again",               _C.RECONNECTING),
     (_C.QUEUED,       _CallOn.TOO_LATE,      "_run_out_of_time",         _C.NULL),
     (_C.QUEUED,       _CallOn.END,           "_withdraw",                _C.NULL),
     (_C.RECONNECTING, _CallOn.CONNECTED,     "_accept",                  _C.UP),
     (_C.RECONNECTING, _CallOn.NO_ROUTE_YET,  "_wait",                    _C.RESTORING),
+    (_C.RECONNECTING, _CallOn.NO_ROUTE,      "_wait_longer",             _C.BACKING_OFF),
     (_C.RECONNECTING, _CallOn.CONGESTED,     "_wait_for_room",           _C.QUEUED),
     (_C.RECONNECTING, _CallOn.RATE_TOO_LOW,  "_raise_rate",              _C.RECONNECTING),
     (_C.RECONNECTING, _CallOn.REJECTED,      "_give_up",                 _C.NULL),

@@ -15,6 +15,8 @@ from qosnet.protocols.core.timers import Timers
 class Context:
     """The configuration, the time of the input in hand, the timers, tables and events."""
 
+    is_proxy = False  # it stands for a host
+
     def __init__(self, config: SwitchConfig) -> None:
         self.config = config
         self.node = config.node

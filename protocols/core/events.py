@@ -31,12 +31,26 @@ class Reserved(Event):
     port: LinkId
     rate: Rate
     buffer: Size
-    kind: str  # call, burst or background
+    kind: str  # call, backup, spare, burst or background
     owner: str
 
 
 class Freed(Event):
     key: int
+
+
+class Shared(Event):
+    """The leg of reservation `key` now needs `rate`, which its call's other legs there may hold.
+
+    A backup needs it only while one of the links that it `protects` is down.
+    """
+
+    key: int
+    port: LinkId
+    rate: Rate
+    call: str
+    is_reply: bool
+    protects: tuple[LinkId, ...]
 
 
 class Resized(Event):

@@ -1,11 +1,13 @@
 """One switch's account of bandwidth and buffer space, for calls, bursts and background load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 from msgspec.structs import replace
 
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.events import Freed, Grown, Reserved, Trimmed
+from qosnet.protocols.core.preemption import Holding
 
 
 class Ledger:
@@ -16,6 +18,8 @@ class Ledger:
         self._background_wanted: dict[int, int] = {}
         self._excess: dict[int, int] = {}  # held beyond a link's capacity, just after it shrank
         self._silent: set[int] = set()
+        self._kept: int | None = None  # the port on which background load must wait
+        self.ranked: dict[int, Holding] = {}  # by port, where calls have priorities or backups
         self.reservations: dict[int, Reserved] = {}
         self.residual = {port.port: port.capacity for port in context.config.ports}
         self._in_bursts = dict.fromkeys(self.residual, 0)
@@ -58,6 +62,51 @@ class Ledger:
         self.free_buffer += entry.buffer - buffer
         self._context.emit(Trimmed(self._context.now, self._context.node, key, rate, buffer))
         self._came_free(entry.port)
+
+    def shift(self, port: int, rates: Mapping[int, int]) -> None:
+        """Give these reservations new rates, as one step. The caller has checked that they fit."""
+        context, entries = self._context, self.reservations
+        for key in sorted(rates, key=lambda key: rates[key] > entries[key].rate):
+            entry, rate = entries[key], rates[key]
+            if rate != entry.rate:
+                entries[key] = replace(entry, rate=rate)
+                self._add_residual(port, entry.rate - rate)
+                kind = Grown if rate > entry.rate else Trimmed
+                context.emit(kind(context.now, context.node, key, rate, entry.buffer))
+        self._came_free(port)
+
+    @contextmanager
+    def keeping_room(self, port: int) -> Iterator[None]:
+        """What comes free meanwhile is not given to background load."""
+        self._kept = port
+        try:
+            yield
+        finally:
+            self._kept = None
+        self._came_free(port)
+
+    def tell(self, holding: Holding) -> None:
+        """What the calls on a link are made of. It is advertised with the next change."""
+        if holding.firm or holding.spare:
+            self.ranked[holding.link] = holding
+        else:
+            self.ranked.pop(holding.link, None)
+
+    def holding(self, port: int) -> Holding | None:
+        """As advertised."""
+        held = None if port in self._silent else self._background.get(port)
+        if held is None:
+            return self.ranked.get(port)
+        return replace(self.ranked.get(port) or Holding(port), background=held.rate)
+
+    def for_calls(self, port: int) -> int:
+        """What bursts and background load leave of a link."""
+        background = self._background[port].rate if port in self._background else 0
+        return self._context.ports[port].capacity - background - self._in_bursts[port]
+
+    def excess(self, port: int) -> int:
+        """What a link that has just shrunk holds too much."""
+        return self._excess.get(port, 0)
 
     def occupy(self, port: int, rate: int, silent: bool) -> None:
         """Hold `rate` as background load: what is free now, and the rest as it comes free."""
@@ -104,7 +153,7 @@ class Ledger:
         return self.visible_residual(port) + self._in_bursts[port]
 
     def _came_free(self, port: int) -> None:
-        if port in self._background_wanted:
+        if port in self._background_wanted and port != self._kept:
             self._fit_background(port)
         self._notify(port)
 

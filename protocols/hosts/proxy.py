@@ -24,6 +24,8 @@ _KEYS_PER_LINK = 1 << 32
 class _ProxyContext(Context):
     """The host's name and link, with the switch's time, timers, events and rules."""
 
+    is_proxy = True
+
     def __init__(self, config: SwitchConfig, switch: Context) -> None:
         self._switch = switch
         super().__init__(config)

@@ -13,6 +13,7 @@ from msgspec import Meta, Struct
 
 from qosnet.protocols.core.config import PortConfig
 from qosnet.protocols.core.members import Members
+from qosnet.protocols.core.preemption import Holding
 from qosnet.protocols.core.records import Message, Natural, NonZero, Positive, Unsigned
 from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size, Time
 
@@ -154,6 +155,7 @@ class Advertisement(Message):
     age: Unsigned[Duration] = 0
     # For each scope from the top down to this one. If there are none, its origin with priority 0.
     candidates: tuple[Candidate, ...] = ()
+    holdings: tuple[Holding, ...] = ()  # of a switch's links
 
     @property
     def label(self) -> str:

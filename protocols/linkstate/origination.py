@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.jitter import Jitter
 from qosnet.protocols.core.ledger import Ledger
+from qosnet.protocols.core.preemption import LOWEST, Holding
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.election import switch_candidates
@@ -43,6 +44,7 @@ class Origination:
         self._peers: dict[int, int] = {}  # port -> the logical node that its neighbour named
         self._residuals: dict[int, int] = {}  # as advertised
         self._buffer = context.config.buffer
+        self._holdings: dict[int, Holding] = {}
         self._topology_timer = context.timers.new(self._advertise_switch)
         self.hold_down = HoldDown(context, "load", self._advertise_switch)
         self._jitter = Jitter(context.config, "refresh")
@@ -118,6 +120,7 @@ class Origination:
             buffer=self._ledger.free_buffer,
             turns=config.prohibited_turns,
             candidates=self._candidates,
+            holdings=tuple(filter(None, [self._ledger.holding(state.link) for state in links])),
         )
         issued = self._offer(draft)
         if issued is None and not refresh:
@@ -128,6 +131,7 @@ class Origination:
             self.hold_down.begin()
         self._residuals = {state.link: state.residual for state in links}
         self._buffer = draft.buffer
+        self._holdings = {holding.link: holding for holding in draft.holdings}
         self.hold_down.cancel()
 
     def _link_state(self, port: int) -> LinkState:
@@ -161,10 +165,23 @@ class Origination:
         context, ledger = self._context, self._ledger
         residual, capacity = ledger.lasting_residual(port), context.ports[port].capacity
         advertised = self._residuals.get(port, residual)
-        if self._significant(advertised, residual, capacity) or self._significant(
-            self._buffer, ledger.free_buffer, context.config.buffer
+        if (
+            self._significant(advertised, residual, capacity)
+            or self._significant(self._buffer, ledger.free_buffer, context.config.buffer)
+            or ((ledger.ranked or self._holdings) and self._ranks_moved(port))
         ):
             self.hold_down.ask()
+
+    def _ranks_moved(self, port: int) -> bool:
+        """Whether some priority, or a backup, could get much more or less than was advertised."""
+        if port not in self._residuals:
+            return False
+        capacity, nothing = self._context.ports[port].capacity, Holding(port)
+        old, new = (
+            [max(capacity - rate, 0) for rate in (*(each.firm or (0,) * LOWEST), each.spare)]
+            for each in (self._holdings.get(port, nothing), self._ledger.ranked.get(port, nothing))
+        )
+        return any(self._significant(*pair, capacity) for pair in zip(old, new, strict=True))
 
     def _significant(self, advertised: int, actual: int, whole: int | None) -> bool:
         """A return to idle always counts, or an empty network would look loaded for ever.
@@ -185,6 +202,8 @@ class Origination:
             return self._publish(draft, topology=True)
         loads = zip(self._loads(own), self._loads(draft), strict=True)
         if any(self._significant(old, new, whole) for (old, _), (new, whole) in loads):
+            return self._publish(draft, topology=False)
+        if own.holdings != draft.holdings and any(map(self._ranks_moved, self._residuals)):
             return self._publish(draft, topology=False)
         return None
 

@@ -9,9 +9,10 @@ each node has a start state, and a search ends in any state at the destination. 
 built once, and no neutral link is there to be counted as a hop.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
-from qosnet.protocols.routing.graph import Arc, Graph
+from qosnet.protocols.routing.graph import Arc, Graph, Turn
 
 Step = tuple[int, Arc]  # the state at the other end, and the arc between
 
@@ -56,6 +57,12 @@ def permits(graph: Graph, first: Arc, second: Arc) -> bool:
     return (
         first.tail != second.head and (first.tail, first.head, second.head) not in graph.prohibited
     )
+
+
+def takes_any(prohibited: frozenset[Turn], *paths: Sequence[int]) -> bool:
+    """Whether one of these paths of nodes takes a prohibited turn, or turns back where some are."""
+    turns = (turn for path in paths for turn in zip(path, path[1:], path[2:], strict=False))
+    return bool(prohibited) and any(turn in prohibited or turn[0] == turn[2] for turn in turns)
 
 
 def reversed_steps(forward: list[list[Step]]) -> list[list[Step]]:

@@ -1,0 +1,56 @@
+"""Priorities: what each could get on a link, and which calls make way for it."""
+
+from bisect import bisect_left
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, Struct
+
+from qosnet.protocols.core.records import Unsigned
+from qosnet.protocols.core.units import LinkId, Rate
+
+LOWEST = 7  # the default; 0 is the highest
+Priority = Annotated[int, Meta(ge=0, le=LOWEST)]
+
+
+class Holding(Struct, frozen=True, array_like=True, gc=False):
+    """What a link holds beyond calls of the default priority. Most links have nothing to tell."""
+
+    link: Unsigned[LinkId]
+    # By priority, all but the lowest: what calls of that priority or a higher one hold.
+    firm: Annotated[tuple[Unsigned[Rate], ...], Meta(max_length=LOWEST)] = ()
+    spare: Unsigned[Rate] = 0  # kept for backups, which a further one may share
+    background: Unsigned[Rate] = 0
+
+    def kept(self, priority: int) -> int:
+        """What a call of this priority, which is not the lowest, cannot pre-empt."""
+        return self.background + (self.firm[priority] if priority < len(self.firm) else 0)
+
+
+class Held(NamedTuple):
+    """A call on a link. Later calls have higher keys."""
+
+    key: int
+    priority: int
+    rate: int
+
+
+def choose_victims(calls: Iterable[Held], need: int, priority: int) -> list[Held] | None:
+    """The calls to pre-empt so that `need` comes free, or None if all below `priority` are too few.
+
+    It takes no call while those of lower priorities would do. Within a priority it takes the fewest
+    calls, and the last is the smallest that serves, or of equals the newest. None could be spared.
+    """
+    lower = [call for call in calls if call.priority > priority]
+    left = sum(call.rate for call in lower)
+    if left < need:
+        return None
+    victims = []
+    for level in sorted({call.priority for call in lower}):
+        peers = sorted((c for c in lower if c.priority == level), key=lambda c: (c.rate, -c.key))
+        left -= sum(call.rate for call in peers)
+        while need > left:
+            enough = min(need - left, peers[-1].rate)
+            victims.append(peers.pop(bisect_left(peers, enough, key=lambda call: call.rate)))
+            need -= victims[-1].rate
+    return victims
