@@ -16,6 +16,7 @@ from qosnet.emulation.cli.asking import (
 )
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes
+from qosnet.emulation.cli.show import protection_of
 from qosnet.emulation.lab import registry
 from qosnet.topologies.text.errors import InputError
 from qosnet.topologies.text.units import human_rate
@@ -64,11 +65,24 @@ def call(
     max_packet: Annotated[
         str | None, option("--max-packet", "SIZE", "Its largest packet; by default 1500B.")
     ] = None,
+    priority: Annotated[
+        int | None, option("--priority", "N", "From 0, the highest, to 7, the default.")
+    ] = None,
+    protect: Annotated[
+        str | None, option("--protect", "HOW", "Keep backups: `local` or `path`.")
+    ] = None,
+    patient: Annotated[
+        bool, typer.Option("--patient", help="Keep trying after a failure, and move back later.")
+    ] = False,
+    route: Annotated[str | None, option("--route", "A,B,C", "The nodes to go by.")] = None,
+    call_class: Annotated[str | None, option("--class", "NAME", "For reporting.")] = None,
 ) -> None:
     """Place a call, and print its id. Exits with 1 if it is rejected."""
     # A lab of an earlier release knows none of these.
     later = {"source_port": source_port, "two_way": two_way or None}
-    terms = {**later, "peak": peak, "max_packet": max_packet}
+    terms = {**later, "peak": peak, "max_packet": max_packet, "priority": priority}
+    terms |= {"protect": protect, "patient": patient or None, "call_class": call_class}
+    stops = {} if route is None else {"route": [stop.strip() for stop in route.split(",")]}
     row = ask(
         name,
         "call",
@@ -84,6 +98,7 @@ def call(
         port=port_of(port),
         id=id,
         **{key: value for key, value in terms.items() if value is not None},
+        **stops,
     )
     if (port or source_port) and not _carries_ip(name):
         flag = "--port" if port else "--source-port"
@@ -95,6 +110,8 @@ def call(
         details.append(f"delay bound {seconds(row['delay_bound_s'])}")
     if back := row.get("reply_path"):
         details.append(f"back by {' → '.join(back)}")
+    if row.get("protected") is not None:
+        details.append(protection_of(row))
     if row["crankbacks"]:
         details.append(f"crankbacks: {row['crankbacks']}")
     _report(row, details, as_json)

@@ -9,6 +9,7 @@ from qosnet.emulation.cli.asking import NameOption
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json, print_notes, print_table
 from qosnet.emulation.lab import client, registry
+from qosnet.protocols.core.preemption import LOWEST
 from qosnet.topologies.text.encoding import printable
 from qosnet.topologies.text.units import human_fraction, human_rate, human_size, human_time
 
@@ -37,6 +38,24 @@ def _ports(row: dict[str, Any]) -> object:
     return (
         f"{row['source_port']} → {row['port'] or 'any'}" if row.get("source_port") else row["port"]
     )
+
+
+def protection_of(row: dict[str, Any]) -> str:
+    """How much of a call is protected, and why not all."""
+    text = f"{row['protected']:.0%} protected"
+    bare = zip(row["bare_links"] or (), row["bare_causes"] or (), strict=True)
+    why = ", ".join(f"link {link}: {cause}" for link, cause in bare)
+    return f"{text} (no backup for {why})" if why else text
+
+
+def _service(row: dict[str, Any]) -> str:
+    """What sets a call apart from the default. A lab of an earlier release tells none of it."""
+    words = [row["class"]] if row.get("class") else []
+    if row.get("priority", LOWEST) != LOWEST:
+        words.append(f"priority {row['priority']}")
+    if row.get("protected") is not None and row["state"] != "on_backup":
+        words.append(f"{row['protect']}, {protection_of(row)}")
+    return "; ".join(words)
 
 
 def _there_and_back(row: dict[str, Any]) -> str:
@@ -155,6 +174,7 @@ _TABLES: dict[str, Columns] = {
         "rate": _rate("rate_bps"),
         "port": _ports,
         "path": _there_and_back,
+        "terms": _service,
     },
     "marks": {
         "mark": "id",

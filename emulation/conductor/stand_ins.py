@@ -85,7 +85,7 @@ class StandIns(Backend):
     ) -> list[tuple[int, int]]:
         """The proxy on the first link of its route or virtual path, or else the first."""
         if isinstance(command, PlaceCall):
-            return proxies[:1]
+            return sorted(proxies, key=lambda each: (each[0],) != command.links[:1])[:1]
         path = (host, command.virtual_path or "")
         first = command.links[0] if command.links else self._path_links.get(path)
         chosen = sorted(proxies, key=lambda each: each[0] != first)[:1]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.core.records import Event
 from qosnet.protocols.core.units import Duration, LinkId, NodeId, Rate, Size, Time
 
@@ -18,6 +19,9 @@ class CallOffered(Event):
     due: Time
     hold: Duration | None = None
     peak: Rate | None = None
+    priority: int = LOWEST
+    protect: str = "none"
+    call_class: str | None = None
 
 
 class NodeFailed(Event):

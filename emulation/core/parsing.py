@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from pathlib import Path
 
 from qosnet.topologies.model import Topology
@@ -54,6 +55,7 @@ class ParseContext:
 
     def __init__(self, topology: Topology, base: Path, spoken_for: Iterable[str] = ()) -> None:
         self.topology = topology
+        self.classes: set[str] = set()  # of calls
         self.links_now = list(topology.links)  # as the events read so far leave them
         self.base = base
         self.hosts_may_switch = False  # never once the network is up
@@ -100,6 +102,26 @@ class ParseContext:
         if index.integer() >= len(links):
             raise index.error(f"{len(links)} link(s) join these nodes, and the first has index 0")
         return a, (links[index.integer()],)
+
+    def route(
+        self, value: Value, index: Value | None, most: int
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The nodes and the links of a route that is given. `index` picks among parallel links."""
+        stops = value.items()
+        if not 2 <= len(stops) <= most:
+            raise value.error(f"a route lists from 2 to {most} nodes, like [A, B, C]")
+        route = tuple(map(self.node, stops))
+        for stop, node in zip(stops[1:-1], route[1:-1], strict=True):
+            if self.topology.nodes[node].is_host:
+                problem = f"{quoted(stop.text())} is a host, and passes nothing on"
+                raise NeedsSwitchError([node], stop.error(problem))
+        indexes = index.items(len(stops) - 1) if index else [None] * (len(stops) - 1)
+        links = tuple(
+            self.links(Value([a.raw, b.raw], value.file, b.line, value.path), choice)[1][0]
+            for (a, b), choice in zip(pairwise(stops), indexes, strict=True)
+        )
+        self.ends(stops[0], stops[-1])
+        return route, links
 
     def claim(self, kind: str, value: Value | None) -> str:
         """The id of a new call, burst or flow: the one typed, or else `c1`, `c2` and so on."""

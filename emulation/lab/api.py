@@ -158,13 +158,19 @@ class Lab:
         max_packet: str | None = None,
         source_port: int | None = None,
         two_way: bool | None = None,
+        priority: int | None = None,
+        protect: Literal["none", "local", "path"] | None = None,
+        patient: bool | None = None,
+        route: Sequence[str] | None = None,
+        call_class: str | None = None,
     ) -> Outcome:
-        """Place a call, and wait until it is accepted or rejected."""
+        """Place a call, and wait until it is accepted or rejected, and has any backups."""
         ends = {"id": id, "from": source, "to": destination}
         bounds = _given(max_delay=max_delay, max_hops=max_hops, slack=slack, fixed_rate=fixed_rate)
         body = _given(ends, rate=rate, burst=burst, **bounds, hold=hold, port=port)
         body |= _given(peak=peak, max_packet=max_packet, source_port=source_port, two_way=two_way)
-        return outcome_of(await self._live.call(body))
+        body |= _given({"class": call_class}, priority=priority, protect=protect, patient=patient)
+        return outcome_of(await self._live.call(body | _given(route=route)))
 
     async def modify(self, id: str, *, rate: str) -> Outcome:
         """Change a call's rate without a gap. If that is not `accepted`, it keeps the old one."""

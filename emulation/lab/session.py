@@ -24,7 +24,7 @@ from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.lab.history import History
 from qosnet.emulation.lab.ids import CallIds
 from qosnet.emulation.lab.tasks import beside, first_of
-from qosnet.emulation.results.calls import COLUMNS
+from qosnet.emulation.results.calls import COLUMNS, PROTECTION_COLUMNS
 from qosnet.emulation.runner.runs import open_folder, place
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.protocols.bursts.events import BurstAccepted, BurstEnded, BurstRejected
@@ -33,6 +33,7 @@ from qosnet.protocols.calls.events import (
     CallModified,
     CallRejected,
     CallReleased,
+    CallWaiting,
     ModifyRejected,
 )
 from qosnet.protocols.core.config import MILLISECOND, SECOND
@@ -68,6 +69,7 @@ class Session:
         watch(CallAccepted, self._call_news, at_once=True)
         watch(CallRejected, self._call_news, at_once=True)
         watch(CallReleased, self._call_news, at_once=True)
+        watch(CallWaiting, self._call_news, at_once=True)
         watch(NodeFailed, self._death, at_once=True)
         watch(BurstAccepted, self._burst_news, at_once=True)
         watch(BurstRejected, self._burst_news, at_once=True)
@@ -125,7 +127,16 @@ class Session:
     async def call(self, body: Mapping[str, object]) -> Row:
         call = await self._new_call(body)
         with self._ids.awaiting(call.id):
-            return await place(self.conductor, call)
+            row = await place(self.conductor, call)
+            if row["outcome"] == "accepted" and call.protect != "none":
+                book = self.conductor.tracker(Calls).book
+                await self._catch_up()
+                await self._until(
+                    lambda: not book.awaits_backups(call.id), f"call {call.id} got no backups"
+                )
+                now = book.row(call.id) or {}
+                row |= {key: now.get(key) for key in PROTECTION_COLUMNS}
+            return row
 
     async def modify(self, body: Mapping[str, object]) -> Row:
         """The call's row as it then stands, with the outcome of the modification."""
@@ -280,7 +291,7 @@ class Session:
             raise EmulationError(f"gave up waiting: {complaint}")
         await self.sleep(span)
 
-    def _call_news(self, event: CallAccepted | CallRejected | CallReleased) -> None:
+    def _call_news(self, event: CallAccepted | CallRejected | CallReleased | CallWaiting) -> None:
         if isinstance(event, CallReleased) and event.restoring:
             self._restoring[event.call] = event.node
         elif self._restoring.get(event.call) == event.node:

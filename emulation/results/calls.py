@@ -32,8 +32,16 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "outage_s": float,
     "reply_path": json.loads,
     "reply_links": json.loads,
+    "class": str,
+    "priority": int,
+    "protect": str,
+    "protected": float,
+    "bare_links": json.loads,
+    "bare_causes": json.loads,
+    "backup_paths": json.loads,
 }
 COLUMNS = tuple(_READERS)
+PROTECTION_COLUMNS = ("protected", "bare_links", "bare_causes", "backup_paths")
 
 
 def read_calls(path: Path) -> Iterator[Row]:

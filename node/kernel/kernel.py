@@ -92,16 +92,19 @@ class Kernel:
             return
         before = self._interfaces[config.port]
         after = self._interfaces[config.port] = replace(before, config=config)
-        for pin, slot in self._pins.values():
-            if pin.port == config.port:
-                self._netlink.execute(queues.change_call(before, after, slot, pin.rate, pin.burst))
+        sizes = sorted(
+            (p.rate, p.burst, at) for p, at in self._pins.values() if p.port == config.port
+        )
+        for slot, size in {slot: size for *size, slot in sizes}.items():
+            self._netlink.execute(queues.change_call(before, after, slot, *size))
 
     def _pin(self, pin: Pinned) -> None:
         interface, taken = self._interfaces[pin.port], self._slots[pin.port]
-        if pin.key in self._pins:
-            held = self._pins[pin.key][1]
-            self._netlink.execute(queues.resize_call(interface, held, pin.rate, pin.burst))
+        if sharers := self._sharers(pin):
+            held = sharers[0][1]
+            requests = [] if pin.key in self._pins else rules.add(self._rules(pin))
             self._pins[pin.key] = pin, held
+            self._netlink.execute(self._resize(pin, sharers) + requests)
             return
         flow = self._flow(pin)
         rivals = [
@@ -124,11 +127,33 @@ class Kernel:
         self._pins[pin.key] = pin, slot
         for broader_by, other, _ in rivals:
             if broader_by > 0 and self._pins[other.key][1] < slot:
-                self._unpin(other.key)
-                self._pin(other)
+                moved = [each for each, _ in self._sharers(other)]
+                for each in moved:
+                    self._unpin(each.key)
+                for each in moved:
+                    self._pin(each)
+
+    def _sharers(self, pin: Pinned) -> list[tuple[Pinned, int]]:
+        """A call's routes and backups have one queue on a link, so a move loses nothing in it."""
+        return [
+            (other, slot)
+            for other, slot in self._pins.values()
+            if other.call == pin.call and _queue_of(other) == _queue_of(pin)
+        ]
+
+    def _resize(self, pin: Pinned, before: list[tuple[Pinned, int]]) -> list[bytes]:
+        old, new = (
+            max((p.rate, p.burst) for p, _ in each) for each in (before, self._sharers(pin))
+        )
+        interface = self._interfaces[pin.port]
+        return [] if old == new else queues.resize_call(interface, before[0][1], *new)
 
     def _unpin(self, key: int) -> None:
         pin, slot = self._pins.pop(key)
+        if others := self._sharers(pin):
+            resize = self._resize(pin, [*others, (pin, slot)])
+            self._netlink.execute(rules.delete(self._rules(pin)) + resize)
+            return
         queue = queues.delete_call(self._interfaces[pin.port], slot)
         self._netlink.execute(rules.delete(self._rules(pin)) + queue)
         self._slots[pin.port].remove(slot)
@@ -142,7 +167,11 @@ class Kernel:
 
     def _rules(self, pin: Pinned) -> list[bytes]:
         in_name = None if pin.in_port is None else self._interfaces[pin.in_port].name
-        return rules.for_call(self._flow(pin), in_name, pin.port)
+        return rules.for_call(self._flow(pin), in_name, pin.port, pin.standby)
+
+
+def _queue_of(pin: Pinned) -> tuple[int, ...]:
+    return pin.port, pin.source, pin.destination, pin.flow_port, pin.source_port
 
 
 def _free_slot(taken: set[int], after: int, breadth: int) -> int | None:

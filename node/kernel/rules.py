@@ -26,7 +26,7 @@ PREMIUM_TABLE = EXPEDITED
 # A port's number is added to these.
 _PIN_TABLES, _BEST_EFFORT_TABLES, _PREMIUM_TABLES = 1_000_000, 2_000_000, 3_000_000
 
-_PINS = range(999, 1003)  # by a flow's breadth
+_PINS = range(998, 1006)  # by a flow's breadth, each followed by its standbys
 _PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM = 2000, 2001, 2002, 3000
 _PRIORITIES = {u32(p) for p in (*_PINS, _PORT_PREMIUM, _PORT_BEST_EFFORT, _PORT_END, _PREMIUM)}
 
@@ -90,8 +90,11 @@ def for_port(in_port: int, name: str, dscp_rules: bool) -> list[bytes]:
     ]
 
 
-def for_call(flow: Flow, in_name: str | None, port: int) -> list[bytes]:
-    """`in_name` is None at the source, where a packet has no source address until it is routed."""
+def for_call(flow: Flow, in_name: str | None, port: int, standby: bool = False) -> list[bytes]:
+    """`in_name` is None at the source, where a packet has no source address until it is routed.
+
+    A link that goes down takes its pin table's route along, and packets fall through to a standby.
+    """
     ports = b"".join(
         attribute(key, struct.pack("=HH", number, number))
         for key, number in ((_DESTINATION_PORTS, flow.port), (_SOURCE_PORTS, flow.source_port))
@@ -105,7 +108,7 @@ def for_call(flow: Flow, in_name: str | None, port: int) -> list[bytes]:
     )
     prefixes = (32, 32 if in_name else 0)
     transports = [attribute(_TRANSPORT, bytes([each])) for each in TRANSPORTS] if ports else [b""]
-    priority = _PINS[flow.breadth]
+    priority = _PINS[2 * flow.breadth + standby]
     return [_rule(priority, pin_table(port), selectors + each, prefixes) for each in transports]
 
 

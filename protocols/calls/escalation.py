@@ -21,7 +21,7 @@ class Escalation:
         self._router = router
 
     def prepare(self, leg: Leg) -> None:
-        """The source of an explicit route may not see its links, so the first pass measures them."""
+        """The source of an explicit route may not see its links, so a first pass measures them."""
         setup = leg.first = leg.setup
         assert not isinstance(leg.upstream, int)
         if setup.route and setup.max_delay is not None and not leg.upstream.fixed_rate:

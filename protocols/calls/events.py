@@ -116,6 +116,14 @@ class CallSwitched(Event):
     new_links: tuple[LinkId, ...]
 
 
+class CallWaiting(Event):
+    """A patient call found no route, and will keep trying. It is told once for each attempt."""
+
+    call: str
+    attempt: int
+    cause: str
+
+
 class Preempted(Event):
     """Unless it `was_up`, the call lost only a backup, or a SETUP that now cranks back."""
 

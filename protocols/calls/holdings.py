@@ -132,7 +132,7 @@ class Holdings:
             self._accounts[port] = _Account()
         account, way = self._accounts[port], way_of(setup)
         holds = account.holds.setdefault(way, [])
-        hazards = (*setup.avoid, *setup.backup.risks) if setup.backup else ()
+        hazards: tuple[Hazard, ...] = (*setup.avoid, *setup.backup.risks) if setup.backup else ()
         holds.append(Hold(way, port, holds[0].priority if holds else setup.priority, hazards))
         return account, holds[-1]
 

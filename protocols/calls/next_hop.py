@@ -248,7 +248,7 @@ def _join_own_route(leg: Leg) -> None:
     hop = (leg.upstream, *setup.path[-1:])
     for route in setup.own:
         if hop in route.hops:
-            rest = route.links[route.hops.index(hop) + 1 :]  # type: ignore[arg-type]
+            rest = route.links[route.hops.index(hop) + 1 :]
             if low.names or len(leg.stack) > 1 or low.links[low.pointer :] != rest:
                 leg.setup = replace(setup, route=rest)
             return

@@ -1,7 +1,7 @@
 """Takes bandwidth from calls of lower priority.
 
-It happens as the CONNECT passes, so that a call which is blocked further on harms nobody. A victim's
-RELEASE then runs ahead of the CONNECT, and the hops upstream find its bandwidth free.
+It happens as the CONNECT passes, so that a call which is blocked further on harms nobody. A
+victim's RELEASE then runs ahead of the CONNECT, and the hops upstream find its bandwidth free.
 """
 
 from collections.abc import Iterable
@@ -47,7 +47,7 @@ class Preemption:
         return victims
 
     def misfits(self, port: int, legs: list[Leg]) -> list[Leg]:
-        """Those that must go from a link that shrank. Higher priorities stay, and then the older."""
+        """Those that must go from a link that shrank. Higher priorities stay, then the older."""
         legs = sorted(legs, key=lambda leg: (leg.setup.priority, leg.key))
         room, misfits = sum(map(self._rate, legs)) - self._ledger.excess(port), []
         for leg in legs:

@@ -53,6 +53,7 @@ class CallControl(Protocol):
         events.CallReleased,
         events.CallRetimed,
         events.CallSwitched,
+        events.CallWaiting,
         events.CrankedBack,
         events.ModifyRejected,
         events.Pinned,

@@ -481,7 +481,6 @@ class Signalling:
             "source": setup.source,
             "destination": setup.destination,
             "state": "setting_up" if leg.state in _NOT_UP else "connected",
-            "on_backup": leg.state is LegState.DETOURED,
             "protects": list(setup.avoid) if setup.backup else [],
             "priority": setup.priority,
             "in_port": leg.upstream if isinstance(leg.upstream, int) else None,

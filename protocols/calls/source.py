@@ -11,6 +11,7 @@ from qosnet.protocols.calls.events import (
     CallModified,
     CallRejected,
     CallReleased,
+    CallWaiting,
     ModifyRejected,
 )
 from qosnet.protocols.calls.guard import Guard, Guards
@@ -72,7 +73,7 @@ class Call:
         self.fixed_rate = order.fixed_rate
         self.least_rate = order.rate
         self._connection: Connect  # the latest
-        self._connected_attempt = 0
+        self._connected_attempt = self._waiting_attempt = 0
         self.state = CallState.NULL
         self.is_modifying = False
         self._mover: Mover | None = None
@@ -235,7 +236,13 @@ class Call:
         self._accept(leg.connection, leg.setup.rate)
 
     def _wait_longer(self) -> None:
-        due = self._context.now + self._back_off.next()
+        context, attempt = self._context, self._attempt
+        if self._waiting_attempt != attempt:
+            self._waiting_attempt = attempt
+            context.emit(
+                CallWaiting(context.now, context.node, self._order.call, attempt, self._cause)
+            )
+        due = context.now + self._back_off.next()
         self._timer.set(due if self._ends is None else min(due, self._ends))
 
     def _wait(self) -> None:

@@ -19,6 +19,10 @@ Find = Callable[[Callable[[Arc], bool]], Route | None]
 MOST_BRANCHES = 2000
 
 
+def hazards_of(arc: Arc) -> tuple[Hazard, ...]:
+    return arc.link, *arc.risks
+
+
 def disjoint_pair(
     graph: Graph,
     ends: tuple[int, int],
@@ -29,7 +33,7 @@ def disjoint_pair(
     """A route of each finder. `graph` has room wherever either has. Both may use `exempt` links."""
 
     def hazards(route: Iterable[Arc]) -> list[Hazard]:
-        return [each for arc in route if arc.link not in exempt for each in (arc.link, *arc.risks)]
+        return [each for arc in route if arc.link not in exempt for each in hazards_of(arc)]
 
     def without(side: int, shunned: frozenset[Hazard]) -> Route | None:
         if (side, shunned) not in found:
@@ -45,7 +49,8 @@ def disjoint_pair(
         if first and (second := without(1, frozenset(hazards(first)))):
             return first, second
     nothing: frozenset[Hazard] = frozenset()
-    queue, seen = deque([(nothing, nothing)]), set()
+    queue = deque([(nothing, nothing)])
+    seen: set[tuple[frozenset[Hazard], ...]] = set()
     while queue and len(seen) < MOST_BRANCHES:
         mine, theirs = bans = queue.popleft()
         if bans in seen:
@@ -67,7 +72,8 @@ def disjoint_pair(
             ]
             for each in shared
         )
-        queue += min(choices, key=len)  # what neither can do without ends the branch at once
+        fewest = min(choices, key=len)  # what neither can do without ends the branch at once
+        queue.extend(fewest)
     return None
 
 

@@ -1,12 +1,11 @@
 """Where a burst or a virtual path goes, and the `virtual_path` and `close_path` events."""
 
-from itertools import pairwise
 from typing import Self
 
 from msgspec import Struct
 
 from qosnet.emulation.core.feature import Action, Run
-from qosnet.emulation.core.parsing import NeedsSwitchError, ParseContext
+from qosnet.emulation.core.parsing import ParseContext
 from qosnet.protocols.bursts.commands import ClosePath, OpenPath
 from qosnet.protocols.bursts.messages import MAX_BYPASSES, MAX_HOPS, Preparation
 from qosnet.topologies.text import units
@@ -37,30 +36,14 @@ def parse_way(
     if "index" in fields and given != ["route"]:
         raise fields["index"].error("picks among the parallel links of a `route`, so give one")
     if given == ["route"]:
-        return _route(fields["route"], fields.get("index"), context)
+        route, links = context.route(fields["route"], fields.get("index"), MAX_HOPS - 1)
+        return Way(route[0], route[-1], route, links)
     if given == ["virtual_path"]:
         path = known_path(fields["virtual_path"], context)
         return Way(path.way.source, path.way.destination, virtual_path=path.id)
     if "from" in fields and "to" in fields:
         return Way(*context.ends(fields["from"], fields["to"]))
     return None
-
-
-def _route(value: Value, index: Value | None, context: ParseContext) -> Way:
-    stops = value.items()
-    if not 2 <= len(stops) < MAX_HOPS:
-        raise value.error(f"a route lists from 2 to {MAX_HOPS - 1} nodes, like [A, B, C]")
-    route = tuple(map(context.node, stops))
-    for stop, node in zip(stops[1:-1], route[1:-1], strict=True):
-        if context.topology.nodes[node].is_host:
-            problem = f"{quoted(stop.text())} is a host, and passes nothing on"
-            raise NeedsSwitchError([node], stop.error(problem))
-    indexes = index.items(len(stops) - 1) if index else [None] * (len(stops) - 1)
-    links = tuple(
-        context.links(Value([a.raw, b.raw], value.file, b.line, value.path), choice)[1][0]
-        for (a, b), choice in zip(pairwise(stops), indexes, strict=True)
-    )
-    return Way(*context.ends(stops[0], stops[-1]), route, links)
 
 
 class VirtualPath(Action, frozen=True):

@@ -20,13 +20,15 @@ from qosnet.emulation.core.feature import Action, Run, Workload
 from qosnet.emulation.core.parsing import ParseContext, is_from_workload, positive
 from qosnet.emulation.core.size import LoadSize
 from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, rejection_of
+from qosnet.emulation.features.calls.explicit import parse_route, with_ends
 from qosnet.emulation.features.calls.placements import Placements, Traffic
 from qosnet.emulation.features.calls.terms import TERMS, Terms
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.emulation.features.calls.unused import UnusedCalls
 from qosnet.protocols.calls.commands import PlaceCall
-from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT
+from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT, Protection
 from qosnet.protocols.core.config import SECOND
+from qosnet.protocols.core.preemption import LOWEST
 from qosnet.topologies.model import Topology, link_ends
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
@@ -51,14 +53,21 @@ class Call(Action, frozen=True):
     max_packet: int = 0
     two_way: bool = False
     remarks: tuple[str, ...] = ()
+    priority: int = LOWEST
+    protect: Protection = "none"
+    patient: bool = False
+    call_class: str | None = None
+    path: tuple[int, ...] = ()  # an explicit route
+    links: tuple[int, ...] = ()
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> "Call":
-        keys = ("id", "from", "to", *TERMS, "port", "source_port")
-        fields = value.fields(*keys, required=("from", "to", "rate"))
+        keys = ("id", "from", "to", *TERMS, "port", "source_port", "route", "index")
+        fields = with_ends(value, keys)
         ends = context.ends(fields["from"], fields["to"])
         rate = positive(fields["rate"], units.parse_rate)
-        terms = Terms.parse(fields, context.topology, rate)
+        terms = Terms.parse(fields, context, rate)
+        path, links = parse_route(fields, context, ends, terms)
         if terms.two_way:
             context.ends(fields["to"], fields["from"])  # a switch must signal the way back too
         port, source_port = (_port(fields.get(key)) for key in ("port", "source_port"))
@@ -67,6 +76,8 @@ class Call(Action, frozen=True):
             _call(terms, name, ends, rate, terms.hold),
             flow_port=ANY_PORT if port is None and source_port is not None else port,
             source_port=source_port or ANY_PORT,
+            path=path,
+            links=links,
         )
         context.ids["call"][name] = call
         return call
@@ -107,6 +118,9 @@ class Call(Action, frozen=True):
             run.zero + time,
             self.hold,
             self.peak,
+            self.priority,
+            self.protect,
+            self.call_class,
         )
         placements = run.tracker(Placements)
         cause = None if run.alive(self.source) else SOURCE_DOWN
@@ -134,6 +148,11 @@ class Call(Action, frozen=True):
             self.max_packet,
             self.source_port,
             self.two_way,
+            self.priority,
+            self.protect,
+            self.patient,
+            self.path,
+            self.links,
         )
         if not is_from_workload(self.id):
             ends = self.source, self.destination
@@ -166,6 +185,10 @@ def _call(terms: Terms, name: str, ends: tuple[int, int], rate: int, hold: int |
         max_packet=terms.max_packet,
         two_way=terms.two_way,
         remarks=terms.notes,
+        priority=terms.priority,
+        protect=terms.protect,
+        patient=terms.patient,
+        call_class=terms.call_class,
     )
 
 
@@ -210,7 +233,7 @@ class CallWorkload(Workload, frozen=True):
         rate = fields["rate"].parse(units.parse_rate_range)
         if not rate[0]:
             raise fields["rate"].error("must be more than zero")
-        terms = Terms.parse(fields, context.topology, rate[1])
+        terms = Terms.parse(fields, context, rate[1])
         if ("per_second" in fields) == ("utilisation" in fields):
             raise value.error("give either per_second or utilisation")
         if "per_second" in fields:

@@ -1,6 +1,6 @@
 """Follows each call through the events, for results and views. It keeps only calls in progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -10,15 +10,18 @@ from qosnet.emulation.core.events import CallOffered, NodeFailed, NodeRestored, 
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.core.sheets import Row
+from qosnet.emulation.features.calls.protection import Protection, Way
 from qosnet.emulation.features.calls.totals import CallTotals
 from qosnet.emulation.results.calls import COLUMNS
-from qosnet.protocols.calls.causes import LINK_DOWN, NORMAL
+from qosnet.protocols.calls.causes import LINK_DOWN, MOVED, NORMAL, PREEMPTED
 from qosnet.protocols.calls.events import (
     CallAccepted,
     CallModified,
+    CallProtected,
     CallRejected,
     CallReleased,
     CallRetimed,
+    CallSwitched,
     CrankedBack,
     ModifyRejected,
 )
@@ -43,6 +46,7 @@ class AttemptRecord(Struct, gc=False):
     began: int
     outcome: CallAccepted | CallRejected | None = None
     is_withdrawn: bool = False  # the call was released before this restoration had an outcome
+    is_move: bool = False  # the call had its old route until this one was connected
     blocks: list[CrankedBack] = []
     modifications: list[CallModified | ModifyRejected] = []
     # (attempt, token) -> when and why that route first ended, as far as is known.
@@ -64,10 +68,18 @@ class CallRecord(Struct, gc=False):
     offer: CallOffered
     attempts: list[AttemptRecord]
     modified: CallModified | None = None  # the latest
+    protection: Protection | None = None
 
     @property
     def current(self) -> AttemptRecord:
         return self.attempts[-1]
+
+    def in_use(self, route: CallAccepted) -> tuple[Sequence[int], Sequence[int]]:
+        """The nodes and the links that its packets cross, there and back."""
+        if self.protection:
+            there, back = self.protection.ways(route)
+            return there[0] + back[0], there[1] + back[1]
+        return route.path + route.reply_path, route.all_links
 
 
 class CallObserver:
@@ -75,6 +87,9 @@ class CallObserver:
 
     def decided(self, call: CallRecord, attempt: AttemptRecord) -> None:
         """The attempt has its outcome."""
+
+    def switched(self, call: CallRecord, time: int) -> None:
+        """A backup has taken over from the route of its current attempt."""
 
     def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
         """An attempt that has an outcome will change no more."""
@@ -109,6 +124,8 @@ class CallBook:
         journal.watch(CallAccepted, self._accept)
         journal.watch(CallRejected, self._reject)
         journal.watch(CallReleased, self._release)
+        journal.watch(CallProtected, self._protect)
+        journal.watch(CallSwitched, self._switch)
         journal.watch(CallRetimed, self._retime)
         journal.watch(CallModified, self._modify)
         journal.watch(ModifyRejected, self._modify)
@@ -128,6 +145,22 @@ class CallBook:
             return self._row(call, route, call.current.ending)
         return self._latest.get(name)
 
+    def on_backup(self, name: str, attempt: int) -> list[Way] | None:
+        """The way there and the way back that a call's packets take, if either is a backup."""
+        call = self._calls.get(name)
+        route = call.current.route if call and call.current.number == attempt else None
+        if call and route and call.protection and call.protection.has_switched(route):
+            return call.protection.ways(route)
+        return None
+
+    def awaits_backups(self, name: str) -> bool:
+        """Whether a protected call has yet to say how much of its first route is."""
+        call = self._calls.get(name)
+        if call is None or call.protection is None or call.current.number > 1:
+            return False
+        route = call.current.route
+        return route is None or not call.protection.is_known(route)
+
     def await_outcome(self, name: str) -> None:
         self._first_outcomes[name] = None
 
@@ -135,8 +168,14 @@ class CallBook:
         """The row of an awaited call's first attempt, once, as soon as it has an outcome."""
         return self._first_outcomes.pop(name) if self._first_outcomes[name] else None
 
-    def connected(self) -> list[CallAccepted]:
-        return [route for call in self._calls.values() if (route := call.current.route)]
+    def routes(self) -> list[list[tuple[int, int]]]:
+        """Of the calls that are connected, and of their backups."""
+        routes = []
+        for call in self._calls.values():
+            if route := call.current.route:
+                routes += route.routes
+                routes += call.protection.backups(route) if call.protection else ()
+        return routes
 
     def close(self) -> None:
         """Write the calls that are still up, with no end."""
@@ -144,11 +183,13 @@ class CallBook:
             if call.current.outcome:
                 self._finish(call, call.current.outcome)
             elif call.current.number == 1:
-                self.totals.unresolved += 1
+                self.totals.count(call.offer, "unresolved")
             self._close(call)
 
     def _offer(self, event: CallOffered) -> None:
-        self._calls[event.call] = CallRecord(event, [AttemptRecord(1, event.time)])
+        call = self._calls[event.call] = CallRecord(event, [AttemptRecord(1, event.time)])
+        if event.protect != "none":
+            call.protection = Protection()
         self.totals.offer(event)
 
     def _tell(self, event: CallAccepted | CallRejected) -> None:
@@ -164,9 +205,9 @@ class CallBook:
 
     def _accept(self, event: CallAccepted) -> None:
         if call := self._calls.get(event.call):
-            self.totals.accept(call.offer, event)
+            self.totals.accept(call.offer, event, call.current.is_move)
             # A switch may have died between passing CONNECT on and its arrival here.
-            for node in (*event.path, *event.reply_path):
+            for node in call.in_use(event)[0]:
                 if node in self._died and event.offered <= self._died[node]:
                     ending = Ending(event.time, LINK_DOWN)
                     call.current.endings.setdefault((event.attempt, event.token), ending)
@@ -192,12 +233,39 @@ class CallBook:
         route = attempt.route
         if route and event.node == call.offer.node and event.token == route.token:
             self._finish(call, route)
+            if event.cause == PREEMPTED:
+                self.totals.count(call.offer, "preempted")
             if event.restoring:
-                call.attempts.append(AttemptRecord(route.attempt + 1, event.time))
+                is_move = event.cause == MOVED
+                call.attempts.append(AttemptRecord(route.attempt + 1, event.time, is_move=is_move))
             else:
                 self._close(call)
                 if event.cause != NORMAL:
                     self.totals.drop(call.offer, event.cause)
+
+    def _protect(self, event: CallProtected) -> None:
+        call = self._calls.get(event.call)
+        if call and (protection := call.protection):
+            protection.take(event)
+            is_bare = not event.protected or any(cause != LINK_DOWN for cause in event.causes)
+            if is_bare and not protection.was_bare:
+                protection.was_bare = True
+                self.totals.count(call.offer, "underprotected")
+
+    def _switch(self, event: CallSwitched) -> None:
+        call = self._calls.get(event.call)
+        if call is None or call.protection is None:
+            return
+        route = call.current.route
+        was_on_backup = route and call.protection.has_switched(route)
+        call.protection.take(event)
+        if route and route.attempt == event.attempt and call.protection.has_switched(route):
+            if not was_on_backup:
+                self.totals.count(call.offer, "switched")
+            if self._died.keys().isdisjoint(call.in_use(route)[0]):
+                call.current.endings.pop((route.attempt, route.token), None)
+            for observer in self.observers:
+                observer.switched(call, event.time)
 
     def _retime(self, event: CallRetimed) -> None:
         """An attempt's bound is the largest that it had."""
@@ -226,7 +294,7 @@ class CallBook:
         for call in list(self._calls.values()):
             attempt = call.current
             route, is_source = attempt.route, call.offer.node == event.node
-            if route and event.node in (*route.path, *route.reply_path):
+            if route and event.node in call.in_use(route)[0]:
                 ending = Ending(event.time, SOURCE_DOWN if is_source else LINK_DOWN)
                 attempt.endings.setdefault((route.attempt, route.token), ending)
             if not is_source or call.offer.time > event.time:
@@ -257,9 +325,12 @@ class CallBook:
             self._write(self._row(call, outcome, attempt.ending))
         for observer in self.observers:
             observer.finished(call, attempt)
+        if call.protection:
+            call.protection.forget(outcome.attempt)
 
     def _close(self, call: CallRecord) -> None:
         del self._calls[call.offer.call]
+        self.totals.forget(call.offer)
         for observer in self.observers:
             observer.closed(call)
 
@@ -281,7 +352,10 @@ class CallBook:
             predicted_crankbacks=outcome.predicted_crankbacks,
             signalling_hops=outcome.signalling_hops,
             setup_s=(outcome.time - outcome.offered) / 1e9,
+            priority=offer.priority,
+            protect=offer.protect,
         )
+        row["class"] = offer.call_class
         if isinstance(outcome, CallRejected):
             row.update(outcome="rejected", cause=outcome.cause, path=[], links=[])
             return row
@@ -298,6 +372,8 @@ class CallBook:
         if outcome.reply_path:
             path = [names[node] for node in outcome.reply_path]
             row.update(reply_path=path, reply_links=list(outcome.reply_links))
+        if call.protection:
+            row |= call.protection.cells(outcome, names, ending is not None)
         if ending:
             row.update(end_s=(ending.time - zero) / 1e9, end_cause=ending.cause)
         return row

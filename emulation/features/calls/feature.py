@@ -1,5 +1,6 @@
 """What calls add, and their topic of `qosnet show`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from qosnet.emulation.core.feature import Feature, Run
@@ -9,6 +10,7 @@ from qosnet.emulation.features.calls.modifications import Modifications, Modify
 from qosnet.emulation.features.calls.placements import Placements
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.emulation.features.calls.unused import UnusedCalls
+from qosnet.emulation.results.calls import PROTECTION_COLUMNS
 from qosnet.protocols.calls.messages import ANY_PORT
 
 
@@ -18,6 +20,7 @@ async def show_calls(run: Run, only: int | None) -> list[Row]:
         (node, leg["call"], leg["attempt"], leg["is_reply"], leg["in_port"]): leg
         for node, held in (await run.ask("calls")).items()
         for leg in held
+        if not leg["protects"]
     }
 
     def follow(node: int, *way: Any) -> tuple[list[int], list[int]]:
@@ -30,13 +33,21 @@ async def show_calls(run: Run, only: int | None) -> list[Row]:
             leg = legs.get((path[-1], *way, links[-1]))
         return path if links else [], links
 
+    book = run.tracker(Calls).book
     names = [node.name for node in run.topology.nodes]
     rows = []
     for (node, call, attempt, is_reply, in_link), first in legs.items():
         if in_link is not None or is_reply:
             continue
+        path: Sequence[int]
+        links: Sequence[int]
+        back: Sequence[int]
         path, links = follow(node, call, attempt, False)
         back, _ = follow(first["destination"], call, attempt, True)
+        row = book.row(call) or {}
+        row = row if row.get("attempt") == attempt else {}
+        if on_backup := book.on_backup(call, attempt):
+            (path, links), (back, _) = on_backup
         if only is None or only in path or only in back:
             rows.append(
                 {
@@ -44,13 +55,15 @@ async def show_calls(run: Run, only: int | None) -> list[Row]:
                     "attempt": attempt,
                     "source": names[node],
                     "destination": names[first["destination"]],
-                    "state": first["state"],
+                    "state": "on_backup" if on_backup else first["state"],
                     "rate_bps": first["rate"],
                     "port": "any" if first["flow_port"] == ANY_PORT else first["flow_port"],
                     "path": [names[each] for each in path],
-                    "links": links,
+                    "links": list(links),
                     "source_port": first["source_port"] or None,
                     "reply_path": [names[each] for each in back],
+                    "priority": first["priority"],
+                    **{key: row.get(key) for key in ("class", "protect", *PROTECTION_COLUMNS)},
                 }
             )
     return rows

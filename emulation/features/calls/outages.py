@@ -1,6 +1,7 @@
 """The time that calls really spent without a working path, whatever the switches noticed."""
 
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
@@ -14,7 +15,7 @@ from qosnet.emulation.core.liveness import Liveness
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
-from qosnet.protocols.calls.causes import NORMAL, TURN
+from qosnet.protocols.calls.causes import MOVED, NORMAL, PREEMPTED, TURN
 from qosnet.topologies.model import Topology
 
 OUTAGE_KEYS = ("hit", "outage_s", "availability")
@@ -27,6 +28,7 @@ class _Service(Struct, eq=False, gc=False):
     began: int
     ends: float
     attempt: AttemptRecord | None = None  # while the source takes that route to be up
+    links: Sequence[int] = ()  # that its packets cross
     down_since: int | None = None
     outage: int = 0  # of the latest route, without the spell that is running
     is_hit: bool = False
@@ -47,7 +49,7 @@ class Outages(CallObserver):
         self._order = count()
         self._by_name: dict[str, int] = {}  # over all attempts; a load's calls are left out
         self._last_moment = inf
-        self._hit = self._outage = self._wanted = 0
+        self._sums: defaultdict[str | None, Counter[str]] = defaultdict(Counter)  # by class
         self._liveness = Liveness(topology, journal, self._links_changed)
         journal.watch(ReleaseAsked, lambda event: self._release(event.call, event.time))
         journal.watch(Note, self._note)
@@ -62,11 +64,12 @@ class Outages(CallObserver):
         """A call's outage over all its attempts, if it was ever up."""
         return self._by_name[name] / 1e9 if name in self._by_name else None
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, call_class: str | None = None) -> dict[str, Any]:
+        sums = self._sums[call_class] if call_class else sum(self._sums.values(), Counter[str]())
         return {
-            "hit": self._hit,
-            "outage_s": self._outage / 1e9,
-            "availability": 1 - self._outage / self._wanted if self._wanted else None,
+            "hit": sums["hit"],
+            "outage_s": sums["outage"] / 1e9,
+            "availability": 1 - sums["outage"] / sums["wanted"] if sums["wanted"] else None,
         }
 
     def close(self, now: int) -> None:
@@ -90,10 +93,17 @@ class Outages(CallObserver):
             service = self._services[offer.call] = _Service(offer, route.time, ends)
             if not is_from_workload(offer.call):
                 self._by_name[offer.call] = 0
-        service.attempt = attempt
+        service.attempt, service.links = attempt, call.in_use(route)[1]
         # A link may have died behind the CONNECT.
-        if not self._liveness.dead_links.isdisjoint(route.all_links):
+        if not self._liveness.dead_links.isdisjoint(service.links):
             self._break(service, route.time)
+
+    def switched(self, call: CallRecord, time: int) -> None:
+        service, route = self._services[call.offer.call], call.current.route
+        assert route is not None
+        service.links = call.in_use(route)[1]
+        is_whole = self._liveness.dead_links.isdisjoint(service.links)
+        (self._mend if is_whole and not call.current.ending else self._break)(service, time)
 
     def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
         if attempt.route is None:
@@ -103,8 +113,8 @@ class Outages(CallObserver):
         if ending := attempt.ending:
             if ending.cause == NORMAL:
                 service.ends = min(service.ends, ending.time)
-            else:
-                self._break(service, ending.time, is_failure=ending.cause != TURN)
+            elif ending.cause != MOVED:
+                self._break(service, ending.time, ending.cause not in (TURN, PREEMPTED))
 
     def closed(self, call: CallRecord) -> None:
         if service := self._services.get(call.offer.call):
@@ -119,10 +129,9 @@ class Outages(CallObserver):
         changed = set(links)
         for service in self._services.values() if changed else ():
             attempt = service.attempt
-            route = attempt.route if attempt else None
             # A route that some switch has cleared stays broken.
-            if route and attempt and not changed.isdisjoint(route.all_links) and not attempt.ending:
-                is_whole = self._liveness.dead_links.isdisjoint(route.all_links)
+            if attempt and not changed.isdisjoint(service.links) and not attempt.ending:
+                is_whole = self._liveness.dead_links.isdisjoint(service.links)
                 (self._mend if is_whole else self._break)(service, time)
 
     def _release(self, name: str, time: int) -> None:
@@ -147,7 +156,7 @@ class Outages(CallObserver):
             service.down_since = time
         if is_failure and not service.is_hit:
             service.is_hit = True
-            self._hit += service.offer.due >= self.counted_from
+            self._add(service, "hit", 1)
 
     def _mend(self, service: _Service, time: float) -> None:
         if service.down_since is None:
@@ -157,8 +166,11 @@ class Outages(CallObserver):
         service.outage += spell
         if service.offer.call in self._by_name:
             self._by_name[service.offer.call] += spell
+        self._add(service, "outage", spell)
+
+    def _add(self, service: _Service, key: str, amount: int) -> None:
         if service.offer.due >= self.counted_from:
-            self._outage += spell
+            self._sums[service.offer.call_class][key] += amount
 
     def _flush(self, service: _Service) -> None:
         for row in service.rows:
@@ -178,5 +190,4 @@ class Outages(CallObserver):
         del self._services[service.offer.call]
         self._mend(service, service.ends)
         self._flush(service)
-        if service.offer.due >= self.counted_from:
-            self._wanted += max(0, int(service.ends) - service.began)
+        self._add(service, "wanted", max(0, int(service.ends) - service.began))

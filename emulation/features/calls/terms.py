@@ -1,12 +1,15 @@
 """What a single call and a load of them are asked for in the same words."""
 
+import re
 from math import ceil
-from typing import Self
+from typing import Self, cast, get_args
 
 from msgspec import Struct
 
-from qosnet.emulation.core.parsing import amount, positive
+from qosnet.emulation.core.parsing import ParseContext, amount, positive
 from qosnet.emulation.planning.tspec import TSpecError, checked_tspec, tspec_notes
+from qosnet.protocols.calls.messages import Protection
+from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.guaranteed import Request
@@ -17,9 +20,10 @@ from qosnet.topologies.text.documents import Value
 
 TERMS = (
     *("rate", "burst", "peak", "max_packet", "max_delay", "slack", "max_hops", "fixed_rate"),
-    *("hold", "two_way"),
+    *("hold", "two_way", "priority", "protect", "patient", "class"),
 )
 _MAX_SLACK = 1000
+_CLASS_NAME = re.compile(r"[\w-]{1,40}")
 _REMEMBERED_BOUNDS = 20_000
 
 
@@ -52,9 +56,13 @@ class Terms(Struct, frozen=True):
     max_packet: int
     two_way: bool
     notes: tuple[str, ...]
+    priority: int
+    protect: Protection
+    patient: bool
+    call_class: str | None
 
     @classmethod
-    def parse(cls, fields: dict[str, Value], topology: Topology, rate: int) -> Self:
+    def parse(cls, fields: dict[str, Value], context: ParseContext, rate: int) -> Self:
         """`rate` is the highest that a call may have."""
 
         def time(key: str) -> int | None:
@@ -73,6 +81,7 @@ class Terms(Struct, frozen=True):
         except TSpecError as error:
             raise fields[error.key].error(error.problem) from None
         is_bounded = bool(slack) or "max_delay" in fields
+        protect = fields["protect"].choice(get_args(Protection)) if "protect" in fields else "none"
         return cls(
             burst=burst,
             max_delay=time("max_delay"),
@@ -80,11 +89,15 @@ class Terms(Struct, frozen=True):
             fixed_rate=fields["fixed_rate"].boolean() if "fixed_rate" in fields else bool(slack),
             hold=time("hold"),
             slack=slack.number() if slack else 0,
-            bounds=_LeastBounds(topology) if slack else None,
+            bounds=_LeastBounds(context.topology) if slack else None,
             peak=peak,
             max_packet=tspec.max_packet,
             two_way="two_way" in fields and fields["two_way"].boolean(),
             notes=tuple(tspec_notes(tspec, is_bounded, packet is not None)),
+            priority=fields["priority"].integer(0, LOWEST) if "priority" in fields else LOWEST,
+            protect=cast(Protection, protect),
+            patient="patient" in fields and fields["patient"].boolean(),
+            call_class=_class_name(fields["class"], context) if "class" in fields else None,
         )
 
     def bound(self, ends: tuple[int, int], rate: int) -> int | None:
@@ -99,3 +112,11 @@ class Terms(Struct, frozen=True):
         ]
         known = [least for least in leasts if least is not None]
         return min(ceil(max(known) * self.slack), LARGEST) if known else None
+
+
+def _class_name(value: Value, context: ParseContext) -> str:
+    """It becomes a step of a summary's dotted keys."""
+    if not _CLASS_NAME.fullmatch(name := value.text()):
+        raise value.error("a class is named with up to 40 letters, digits, _ and -, like voice")
+    context.classes.add(name)
+    return name

@@ -37,10 +37,17 @@ class Calls(Tracker):
         self.book.totals.counted_from = self._outages.counted_from = zero + self.run.scenario.warmup
 
     def summary(self) -> dict[str, Any]:
-        return {"calls": self.book.totals.summary() | self._outages.summary()}
+        totals, outages = self.book.totals, self._outages
+        classes = {
+            name: sums.summary() | outages.summary(name)
+            for name, sums in sorted(totals.classes.items())
+        }
+        return {"calls": totals.summary() | outages.summary()} | (
+            {"classes": classes} if classes else {}
+        )
 
     def routes(self) -> list[list[tuple[int, int]]]:
-        return [route for call in self.book.connected() for route in call.routes]
+        return self.book.routes()
 
     def close(self) -> dict[str, Any]:
         self._outages.close(self.run.clock())
@@ -48,7 +55,7 @@ class Calls(Tracker):
         return {}
 
     def passed(self) -> bool:
-        return not self.book.totals.unresolved
+        return not self.book.totals.counts["unresolved"]
 
     def row(self, name: str) -> Row | None:
         row = self.book.row(name)
@@ -56,7 +63,8 @@ class Calls(Tracker):
 
     @classmethod
     def describe(cls, summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-        return list(_lines(summary["calls"]))
+        classes = summary.get("classes", {}).items()
+        return [*_lines(summary["calls"]), *(_class_line(*each) for each in classes)]
 
 
 def human_availability(share: float | None) -> str:
@@ -68,6 +76,16 @@ def human_availability(share: float | None) -> str:
 
 def _by_cause(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{n:,} {cause}" for cause, n in counts.items())
+
+
+def _class_line(name: str, calls: Mapping[str, Any]) -> tuple[str, str]:
+    line = f"{name}: {calls['accepted']:,} of {calls['offered']:,} accepted"
+    if calls["preempted"]:
+        line += f", {calls['preempted']:,} pre-empted"
+    if calls["hit"] or calls["outage_s"]:
+        line += f"; {human_time(calls['outage_s'] * 1e9)} of outage,"
+        line += f" availability {human_availability(calls['availability'])}"
+    return "class", line
 
 
 def _lines(calls: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -88,6 +106,12 @@ def _lines(calls: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if calls.get("hit") or calls.get("outage_s"):
         line = f"{calls['hit']:,} hit by failures; {human_time(calls['outage_s'] * 1e9)} of outage"
         yield "", f"{line}, availability {human_availability(calls['availability'])}"
+    if calls.get("underprotected"):
+        line = f"{calls['underprotected']:,} had less protection than they asked for"
+        yield "", f"{line}; see bare_links in {CALLS_FILE}"
+    words = {"switched": "switched to a backup", "moved": "moved", "preempted": "pre-empted"}
+    if told := [f"{calls[key]:,} {word}" for key, word in words.items() if calls.get(key)]:
+        yield "", ", ".join(told)
     if calls["restored"] or calls["dropped"]:
         line = f"{calls['restored']:,} restored, {calls['dropped']:,} dropped"
         dropped = calls.get("dropped_by_cause")

@@ -41,6 +41,9 @@ def _claims(
     for state in ad.links:
         if state.residual != state.capacity:
             yield f"{state.residual} bit/s of {state.capacity} free on link {state.link}"
+    for holding in ad.holdings:
+        if holding.firm or holding.spare:
+            yield f"calls with a priority or backups on link {holding.link}"
     if ad.summary:
         ways = (way for span in ad.summary.spans for way in directions(span))
         widths = [way.width for way in ways if way.width != way.capacity]

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.events import LinkChanged, NodeFailed
 from qosnet.emulation.core.journal import Journal
+from qosnet.emulation.results.audit.backups import BackupAudit
 from qosnet.protocols.core.events import Freed, Grown, Reserved, Resized, Trimmed
 from qosnet.topologies.model import Topology
 
@@ -47,6 +48,7 @@ class Reservations:
         self._buffers = [0] * len(topology.nodes)
         self._buffer_peaks = [0] * len(topology.nodes)
         self._window: tuple[float, float] = (inf, inf)
+        self._backups = BackupAudit(topology, journal, self.held)
         journal.watch(Reserved, self._reserve)
         journal.watch(Trimmed, self._adjust)
         journal.watch(Grown, self._adjust)
@@ -83,6 +85,7 @@ class Reservations:
                     f"link {link} from {nodes[node].name} to {other} held {usage.worst[0]} bit/s"
                     f" of {usage.worst[1]}"
                 )
+        yield from self._backups.findings()
         for switch, peak in zip(nodes, self._buffer_peaks, strict=True):
             if peak > switch.buffer_bytes:
                 yield f"the buffer of {switch.name} held {peak} bytes of {switch.buffer_bytes}"
