@@ -7,6 +7,7 @@ import networkx as nx
 from msgspec.structs import replace
 
 from qosnet.emulation.chaos.disturbances import DURATION_MS, Disturbances, Document
+from qosnet.emulation.chaos.service import service_events, service_loads
 from qosnet.protocols.calls.predictors import PREDICTORS
 from qosnet.protocols.core.config import MILLISECOND
 from qosnet.protocols.routing.policies import CALL_POLICIES
@@ -68,6 +69,9 @@ def schedule(seed: int) -> Document:
     disturbances.add_modifications(hosts)
     if topology.prohibited_turns:  # which could otherwise cut a pair off for good
         disturbances.repair_all()
+    events = [{"at": f"{at:.3f}ms", **event} for at, event in disturbances.in_order()]
+    events = service_events(switches, events, rng)
+    loads += service_loads(rng)
     return {
         "name": f"chaos-{seed}",
         "topology": to_document(topology),
@@ -75,7 +79,7 @@ def schedule(seed: int) -> Document:
         "duration": f"{DURATION_MS}ms",
         "protocols": protocols,
         "timers": timers,
-        "events": [{"at": f"{at:.3f}ms", **event} for at, event in disturbances.in_order()],
+        "events": events,
         "load": loads,
     }
 

@@ -8,6 +8,7 @@ from qosnet.emulation.chaos.disturbances import Document
 from qosnet.emulation.chaos.endings import Endings
 from qosnet.emulation.chaos.probes import refused_when_idle
 from qosnet.emulation.chaos.schedule import schedule
+from qosnet.emulation.chaos.service import Promises
 from qosnet.emulation.conductor.conductor import Conductor
 from qosnet.emulation.core.backend import Backend
 from qosnet.emulation.core.errors import EmulationError, UnsettledError
@@ -32,9 +33,11 @@ class _Inspector(Conductor):
         super().__init__(scenario, backend)
         self.faults: Violations = {}
         self._endings = Endings(self, self.faults)
+        self._promises = Promises(self, self.faults)
 
     def command(self, node: int, command: Command) -> None:
         self._endings.asked(command)
+        self._promises.asked(command)
         super().command(node, command)
 
     async def converge(self, settled: bool = False) -> list[int]:
