@@ -43,7 +43,8 @@ def service_events(topology: Topology, events: list[Document], rng: Random) -> l
     for number in range(0 if topology.prohibited_turns else rng.randint(0, 3)):
         for _, _, edge in graph.edges(data=True):
             edge["weight"] = rng.random()
-        path = nx.shortest_path(graph, *rng.sample(sorted(graph), 2), weight="weight")
+        source, destination = rng.sample(sorted(graph), 2)
+        path = nx.shortest_path(graph, source, destination, weight="weight")
         call: Document = {"id": f"r{number}", "route": [topology.nodes[node].name for node in path]}
         call |= {"rate": "1Mbps", "two_way": rng.random() < 0.3}
         call |= {"burst": "10kB", "max_delay": "50ms"} if rng.random() < 0.5 else {}

@@ -215,6 +215,32 @@ def a_turn_becomes_prohibited():
     assert any(event.cause == "turn" for event in rig.of(CallReleased))
 
 
+def a_call_takes_its_backup():
+    upsets = [
+        lambda rig: None,
+        lambda rig: rig.set_carrier(rig.link("A", "B"), False),
+        lambda rig: rig.set_carrier(rig.link("D", "C"), False),
+    ]
+    for upset in upsets:
+        rig = network("AB BC BD DC")
+        rig.call("c", "A", "C", protect="local")
+        rig.settle().set_carrier(rig.link("B", "C"), False)
+        upset(rig)
+        assert rig.leaks() == []
+        assert outcomes(rig)[1] == (CallAccepted if upset is upsets[0] else CallRejected, 2)
+
+
+def a_patient_call_waits():
+    for is_repaired in (True, False):
+        rig = network("AB")
+        rig.call("c", "A", "B", patient=True)
+        rig.set_carrier(0, False)
+        rig.run(SECOND)
+        rig.set_carrier(0, is_repaired)
+        assert rig.leaks() == []
+        assert outcomes(rig) == [(CallAccepted, 1), (CallAccepted, 2)][: 1 + is_repaired]
+
+
 def test_every_transition_is_reached(monkeypatch):
     missed = {id(LEG): set(LEG), id(CALL): set(CALL)}
 
@@ -240,6 +266,8 @@ def test_every_transition_is_reached(monkeypatch):
     a_restoration_runs_out_of_time()
     a_link_shrinks_under_a_call()
     a_link_lengthens_under_a_call()
+    a_call_takes_its_backup()
+    a_patient_call_waits()
     a_channel_is_full(monkeypatch)
     assert list(missed.values()) == [set(), set()]
 
