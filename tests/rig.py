@@ -194,7 +194,8 @@ class Rig:
             node,
             about.name,
             tuple(
-                PortConfig(p, links[p].capacity_bps, links[p].delay_ns, risks=links[p].risks) for p in self.ports[node]
+                PortConfig(p, links[p].capacity_bps, links[p].delay_ns, risks=links[p].risks)
+                for p in self.ports[node]
             ),
             about.group,
             about.c_bytes,

@@ -47,6 +47,11 @@ class Outcome:
     delay_bound_s: float | None
     row: dict[str, Any] = field(repr=False)
 
+    @property
+    def protected(self) -> float | None:
+        """The share of its links between switches that have a backup, if it asked for any."""
+        return self.row.get("protected")
+
 
 def outcome_of(row: dict[str, Any]) -> Outcome:
     accepted, bound = row["outcome"] == "accepted", row.get("delay_bound_s")

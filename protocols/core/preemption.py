@@ -1,6 +1,6 @@
 """Priorities: what each could get on a link, and which calls make way for it."""
 
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
@@ -38,19 +38,23 @@ class Held(NamedTuple):
 def choose_victims(calls: Iterable[Held], need: int, priority: int) -> list[Held] | None:
     """The calls to pre-empt so that `need` comes free, or None if all below `priority` are too few.
 
-    It takes no call while those of lower priorities would do. Within a priority it takes the fewest
-    calls, and the last is the smallest that serves, or of equals the newest. None could be spared.
+    It takes as few as it can of the highest priority that it must touch, then of the next, and so
+    on. Each is then the smallest that serves, or of equals the newest. None could be spared.
     """
-    lower = [call for call in calls if call.priority > priority]
+    lower = sorted((c for c in calls if c.priority > priority), key=lambda c: (c.rate, -c.key))
     left = sum(call.rate for call in lower)
     if left < need:
         return None
-    victims = []
+    victims, spared = [], {}
     for level in sorted({call.priority for call in lower}):
-        peers = sorted((c for c in lower if c.priority == level), key=lambda c: (c.rate, -c.key))
+        peers = spared[level] = [call for call in lower if call.priority == level]
         left -= sum(call.rate for call in peers)
         while need > left:
-            enough = min(need - left, peers[-1].rate)
-            victims.append(peers.pop(bisect_left(peers, enough, key=lambda call: call.rate)))
+            victims.append(peers.pop())
             need -= victims[-1].rate
+    for index in reversed(range(len(victims))):
+        large, peers = victims[index], spared[victims[index].priority]
+        insort(peers, large, key=lambda call: (call.rate, -call.key))
+        victims[index] = peers.pop(bisect_left(peers, large.rate + need, key=lambda c: c.rate))
+        need += large.rate - victims[index].rate
     return victims

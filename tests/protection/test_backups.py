@@ -20,6 +20,7 @@ from qosnet.protocols.calls.events import (
 )
 from qosnet.protocols.core.commands import ChangePort, Occupy
 from qosnet.protocols.core.config import PortConfig
+from qosnet.protocols.linkstate.protocol import LinkStateRouting
 from qosnet.topologies import load
 from qosnet.topologies.grouping import partition
 
@@ -126,7 +127,9 @@ def test_after_any_one_failure_the_pins_deliver_within_bounds_and_every_link_has
                 assert bound <= terms.get("max_delay", bound)
                 path = [*(pin.node for pin in taken), ends[1]]
                 turns = set(zip(path, path[1:], path[2:], strict=False))
-                assert turns.isdisjoint(rig.switches[0]._protocols[0].router.prohibited)
+                assert turns.isdisjoint(
+                    rig.switches[0].protocol(LinkStateRouting)._router.prohibited
+                )
             for (node, port), rate in loads.items():
                 assert rate <= sum(e.rate for e in rig.ask(node, "ledger") if e.port == port)
         covered += sum(len(report(rig, name).protected) for name in calls)

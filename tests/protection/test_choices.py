@@ -69,8 +69,8 @@ def drawn(rng, nodes, links, risks=0, turns=0):
 
 def test_a_pair_is_found_whenever_two_units_can_flow():
     rng, traps, pairs = Random(2), 0, 0
-    for _ in range(60):
-        graph = drawn(rng, 14, 6)
+    for _ in range(100):
+        graph = drawn(rng, 16, 6)
         flows = nx.DiGraph()
         flows.add_nodes_from(graph.nodes)
         for arc in graph.arcs:

@@ -33,7 +33,7 @@ def erlang_b(servers, offered):
 
 
 def test_the_top_priority_sees_erlang_b_as_if_it_were_alone():
-    terms = {"rate": "2Mbps", "hold": "1s", "between": [["A", "B"]]}
+    terms = {"rate": "2Mbps", "hold": "1s", "between": ["A", "B"]}
     loads = [
         {"calls": terms | {"class": "top", "priority": 0, "per_second": 4}},
         {"calls": terms | {"class": "rest", "per_second": 3}},
@@ -155,7 +155,9 @@ def test_a_protected_call_on_an_explicit_route_stays_on_its_backup_until_the_rep
 def test_calls_between_hosts_are_protected_from_switch_to_switch(protect, outage):
     hosts = {"nodes": {"g": {"kind": "host"}, "h": {"kind": "host"}}}
     topology = TWO_WAYS | hosts | {"links": [*TWO_WAYS["links"], ["g", "A"], ["h", "C"]]}
-    result = sim(topology, call("0s", "g", "h", id="c", protect=protect, two_way=True), CUT, duration="2s")
+    result = sim(
+        topology, call("0s", "g", "h", id="c", protect=protect, two_way=True), CUT, duration="2s"
+    )
     assert lives(result, "c") == [("gABCh", "moved"), ("gADECh", "normal")]
     first, second = result.calls
     assert (first["protected"], first["outage_s"]) == (1, outage)
@@ -183,7 +185,7 @@ def test_the_audit_sees_a_link_that_keeps_too_little_for_its_backups(monkeypatch
 @pytest.mark.parametrize(
     ("terms", "complaint"),
     [
-        ({"priority": 8}, "0 to 7"),
+        ({"priority": 8}, "at most 7"),
         ({"protect": "locale"}, "local"),
         ({"class": "a.b"}, "letters, digits"),
         ({"route": ["A", "C"]}, "no link"),
