@@ -1,4 +1,4 @@
-"""Detours and standbys in real switches. Packets are followed through the pins, as a kernel would."""
+"""Detours and standbys in real switches. Packets are followed through the pins."""
 
 from itertools import pairwise, permutations
 from random import Random
