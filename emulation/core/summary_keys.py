@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from qosnet.emulation.core.feature import Feature
 from qosnet.protocols.core.records import tag_of
 from qosnet.protocols.registry import MESSAGES
+from qosnet.topologies.text.documents import fold_key
 
 # Those that only a backend with switches has.
 SWITCH_COUNTERS = ("routing_loops", "unreachable_pairs", "stale_advertisements", "misshaped_links")
@@ -28,6 +29,16 @@ SUMMARY_KEYS = (
     *(f"messages.{key}" for key in _MESSAGE_KEYS),
     *(f"audit.{key}" for key in AUDIT_COUNTERS),
 )
+
+
+def class_key(path: str) -> tuple[str, str] | None:
+    """For `classes.NAME.KEY`: the name as it is written, and the key under `calls` for it."""
+    head, *rest = path.strip().split(".", 2)
+    return (rest[0], f"calls.{rest[1]}") if fold_key(head) == "classes" and len(rest) == 2 else None
+
+
+def in_class(name: str, key: str) -> str:
+    return f"classes.{name}.{key.removeprefix('calls.')}"
 
 
 def summary_keys(features: Feature) -> list[str]:

@@ -455,7 +455,7 @@ local PHRASES = {
   ["protected"] = {"{call}", "{covers} links"},
   ["release"] = {"{call}", "cause {cause}", "crankback to level {crankback.level}", "avoid link {crankback.link}{!crankback.findings}", "real costs from link {crankback.link}{crankback.findings}", "predicted{crankback.predicted}"},
   ["retime"] = {"{call}", "by {by}"},
-  ["setup"] = {"{call}", "{source} → {destination}", "{rate}", "within {max_delay}", "peak {peak}", "back at {two_way.rate}", "reply{is_reply}", "pre-empts from priority {preempts}", "protect {protect}", "backup{backup}"},
+  ["setup"] = {"{call}", "{source} → {destination}", "{rate}", "within {max_delay}", "peak {peak}", "back at {two_way.rate}", "reply{is_reply}", "priority {priority}{may_preempt}", "protect {protect}", "backup{backup}"},
   ["turn_basis"] = {"generation {generation}"},
 }
 -- End of the generated part.

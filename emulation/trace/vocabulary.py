@@ -23,7 +23,7 @@ PHRASES: dict[str, tuple[str, ...]] = {
         "peak {peak}",
         "back at {two_way.rate}",
         "reply{is_reply}",
-        "pre-empts from priority {preempts}",
+        "priority {priority}{may_preempt}",
         "protect {protect}",
         "backup{backup}",
     ),

@@ -59,7 +59,7 @@ class Backups:
 
     def receive_protect(self, port: int, protect: Protect) -> None:
         leg = self.signalling.arriving_by(port, protect.leg)
-        if leg is None or leg.setup.protect == "none":
+        if leg is None or not leg.setup.protect:
             return
         if leg.state is LegState.ANSWERED:
             self._tell(leg, Protected(0, protect.call))
@@ -141,7 +141,7 @@ class Backups:
             route=(),
             may_preempt=False,
             preempts=0,
-            protect="none",
+            protect=None,
             avoid=avoid,
             own=tuple(routes),
             backup=Backup(
@@ -209,6 +209,7 @@ class Detour:
                 whole.links,
                 (*setup.path, *route.path),
                 (*setup.links, *route.links),
+                self.leg.delay_bound,
             )
         )
         self._backups.notify(primary, primary.port, causes.LINK_DOWN, switched=True)

@@ -1,9 +1,12 @@
 """What an operator can ask about calls."""
 
-from qosnet.protocols.calls.messages import Protection
+from typing import Literal
+
 from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.core.records import Command
 from qosnet.protocols.core.units import Duration, GroupPath, LinkId, NodeId, Rate, Size
+
+Protection = Literal["none", "local", "path"]
 
 
 class PlaceCall(Command):

@@ -114,6 +114,7 @@ class CallSwitched(Event):
     links: tuple[LinkId, ...]
     new_path: tuple[NodeId, ...]
     new_links: tuple[LinkId, ...]
+    delay_bound: Duration | None
 
 
 class CallWaiting(Event):

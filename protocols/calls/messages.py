@@ -14,7 +14,6 @@ ANY_PORT = 0
 LAST_PORT = 65534  # the policy rules of Linux cannot match 65535
 # As a `max_delay`: take the quickest route, and let the CONNECT tell what it takes.
 ANY_DELAY = 10**15
-Protection = Literal["none", "local", "path"]
 
 
 class Tally(Struct, frozen=True, array_like=True, gc=False):
@@ -132,7 +131,7 @@ class Setup(Message):
     priority: Priority = LOWEST
     may_preempt: bool = False  # its source raises `preempts` if there is no room
     preempts: Priority = 0  # it may pre-empt this priority and the lower ones; with 0, none
-    protect: Protection = "none"
+    protect: Literal["local", "path"] | None = None
     shares: bool = False  # its call has a priority, or may have several legs on one link
     route: tuple[Unsigned[LinkId], ...] = ()  # the links still to cross, where they are prescribed
     avoid: tuple[LinkId, ...] = ()

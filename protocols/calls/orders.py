@@ -34,7 +34,7 @@ def first_setup(context: Context, order: PlaceCall, attempt: int, tally: Tally, 
         two_way=two_way,
         priority=order.priority,
         may_preempt=order.priority < LOWEST,
-        protect=order.protect,
+        protect=None if order.protect == "none" else order.protect,
         shares=order.priority < LOWEST or order.patient or order.protect != "none",
         route=order.links,
     )

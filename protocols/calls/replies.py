@@ -58,7 +58,7 @@ class Replier:
     def connected(self, connect: Connect, rate: int) -> None:
         self.asked.tally = connect.tally
         route = ReplyRoute(connect.path, connect.links, rate, connect.delay_bound)
-        if self.leg.setup.protect != "none":
+        if self.leg.setup.protect:
             self._protect(self)
         self._step(self.asked, LegInput.REPLY_CONNECTED, route)
 

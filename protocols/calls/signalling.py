@@ -351,7 +351,7 @@ class Signalling:
         self._abandon_forward(leg, cause)
 
     def _break_forward(self, leg: Leg, cause: str) -> None:
-        if leg.setup.protect == "none":  # or else a backup may carry the call
+        if not leg.setup.protect:  # or else a backup may carry the call
             self._report_release(leg, cause)
         self._clear_forward(leg, cause)
 
@@ -379,7 +379,7 @@ class Signalling:
         self._tell_upstream(leg, cause)
 
     def _break_at_destination(self, leg: Leg, cause: str) -> None:
-        if leg.setup.protect == "none":
+        if not leg.setup.protect:
             self._report_release(leg, cause)
         self._clear_at_destination(leg, cause)
 

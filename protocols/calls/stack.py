@@ -98,7 +98,7 @@ def check(setup: Setup, node: int, group: tuple[str, ...]) -> None:
         raise MalformedError("a SETUP whose rate cannot be trimmed as it asks")
     if setup.preempts and setup.preempts <= setup.priority:
         raise MalformedError("a SETUP that would pre-empt its own priority")
-    if (setup.preempts or setup.backup or setup.protect != "none") and not setup.shares:
+    if (setup.preempts or setup.backup or setup.protect) and not setup.shares:
         raise MalformedError("a SETUP with a priority or protection that does not share")
     if setup.backup and not setup.avoid:
         raise MalformedError("a backup that protects nothing")

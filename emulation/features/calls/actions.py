@@ -25,8 +25,8 @@ from qosnet.emulation.features.calls.placements import Placements, Traffic
 from qosnet.emulation.features.calls.terms import TERMS, Terms
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.emulation.features.calls.unused import UnusedCalls
-from qosnet.protocols.calls.commands import PlaceCall
-from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT, Protection
+from qosnet.protocols.calls.commands import PlaceCall, Protection
+from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT
 from qosnet.protocols.core.config import SECOND
 from qosnet.protocols.core.preemption import LOWEST
 from qosnet.topologies.model import Topology, link_ends

@@ -260,6 +260,9 @@ class CallBook:
         was_on_backup = route and call.protection.has_switched(route)
         call.protection.take(event)
         if route and route.attempt == event.attempt and call.protection.has_switched(route):
+            if event.delay_bound is not None and not event.is_reply:
+                bound = max(route.delay_bound or 0, event.delay_bound)
+                call.current.outcome = replace(route, delay_bound=bound)
             if not was_on_backup:
                 self.totals.count(call.offer, "switched")
             if self._died.keys().isdisjoint(call.in_use(route)[0]):

@@ -10,7 +10,13 @@ from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.features.calls.book import CallObserver, CallRecord
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.protocols.calls.commands import ReleaseCall
-from qosnet.protocols.calls.events import CallAccepted, CallModified, CallRejected, CallRetimed
+from qosnet.protocols.calls.events import (
+    CallAccepted,
+    CallModified,
+    CallRejected,
+    CallRetimed,
+    CallSwitched,
+)
 
 
 class Traffic(NamedTuple):
@@ -70,6 +76,7 @@ class Placements(Tracker, CallObserver):
         run.journal.watch(CallAccepted, self._outcome, at_once=True)
         run.journal.watch(CallRejected, self._outcome, at_once=True)
         run.journal.watch(CallRetimed, self._bound, at_once=True)
+        run.journal.watch(CallSwitched, self._bound, at_once=True)
         run.journal.watch(CallModified, self._modified, at_once=True)
 
     def place(self, name: str, claims: tuple[Traffic, ...], until: float, rate: int) -> int:
@@ -130,6 +137,6 @@ class Placements(Tracker, CallObserver):
             placement.rates.append((event.time, event.requested))
             self._bound(event)
 
-    def _bound(self, event: CallAccepted | CallModified | CallRetimed) -> None:
+    def _bound(self, event: CallAccepted | CallModified | CallRetimed | CallSwitched) -> None:
         if (placement := self.latest.get(event.call)) and event.delay_bound is not None:
             placement.delay_bound = max(placement.delay_bound or 0, event.delay_bound)

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from qosnet.emulation.core.parsing import ParseContext, amount, positive
 from qosnet.emulation.planning.tspec import TSpecError, checked_tspec, tspec_notes
-from qosnet.protocols.calls.messages import Protection
+from qosnet.protocols.calls.commands import Protection
 from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.routing.graph import Graph

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from qosnet.emulation.core.summary_keys import EVENT_KEY, summary_keys, tallies
+from qosnet.emulation.core.summary_keys import EVENT_KEY, class_key, in_class, summary_keys, tallies
 from qosnet.emulation.features.registry import FEATURES
 from qosnet.emulation.scenario.declared import COUNTER_KEY, declared_keys
 from qosnet.emulation.studies.pairing import Comparison
@@ -45,6 +45,9 @@ def paired_measures(comparison: Comparison) -> Measures:
 
 def parse_measure(value: Value, is_paired: bool) -> str:
     """Checks a name before the runs, which may take hours."""
+    if of_class := class_key(value.text()):
+        name, key = of_class
+        return in_class(name, parse_measure(Value(key, value.file, value.line, value.path), False))
     key = fold_key(value.text())
     if key in PAIRED and not is_paired:
         raise value.error(f"{key} needs a `baseline`, like {{protocols.predictor: none}}")
