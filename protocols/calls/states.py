@@ -1,6 +1,6 @@
 """The states of a call, and every way from one to another.
 
-`LEG` is run by `Signalling`, for each passage of a SETUP through a switch, the source included.
+`LEG` is run by `LegMachine`, for each passage of a SETUP through a switch, the source included.
 `CALL` is run by `Call`, at the source alone, where one call may go through many legs. A row's
 action is a method of that class. It runs once the state has changed, and may give the next input.
 """

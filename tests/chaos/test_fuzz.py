@@ -26,6 +26,7 @@ def offer_calls(rig, rng, prefix):
     for index in range(12):
         source, destination = rng.sample(range(len(rig.ports)), 2)
         terms = rng.choice([{}, {"max_delay": 60 * MS, "burst": 2000}, {"max_hops": 4}])
+        terms |= rng.choice([{}, {"protect": "local"}, {"protect": "path"}, {"priority": 1}])
         rig.place(f"{prefix}{index}", source, destination, 3 * MBPS, hold=50 * MS, **terms)
 
 
