@@ -8,10 +8,11 @@ from contextlib import suppress
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from qosnet.emulation.core.feature import Feature
 from qosnet.emulation.core.parsing import ParseContext
-from qosnet.emulation.core.summary_keys import EVENT_KEY, summary_keys, tallies
+from qosnet.emulation.core.summary_keys import EVENT_KEY, class_key, in_class, summary_keys, tallies
 from qosnet.emulation.scenario.declared import COUNTER_KEY, MESSAGE_KEY, declared_keys
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value, fold_key, parse_document
@@ -98,6 +99,13 @@ def _parse(text: str, features: Feature, context: ParseContext, extra: _Extra) -
             f" with one of {' '.join(_COMPARISONS)}"
         )
     path, comparison, wanted = (part.strip() for part in match.groups())
+    if of_class := class_key(path):
+        name, key = of_class
+        if name not in context.classes:
+            hint = suggestion(name, sorted(context.classes))
+            raise InputError(f"no call has the class {quoted(name)}{hint}")
+        like = _parse(f"{key} {comparison} {wanted}", features, context, extra)
+        return replace(like, text=text, key=in_class(name, like.key))
     trackers = {tracker.kind: tracker for tracker in features.trackers if tracker.kind}
     counts = [f"{key}.{entry}" for key, names in tallies(features).items() for entry in names]
     kind, _, rest = path.partition(".")
@@ -148,7 +156,7 @@ def _wanted(text: str, key: str, context: ParseContext) -> Any:
     last = key.rstrip(".0123456789").rpartition(".")[2]
     if _is_named_by_user(key) and not last.endswith("bytes"):
         last = ""  # a plain count, even if it is called `path`
-    if last in ("path", "links"):
+    if last in ("path", "links", "bare_links", "bare_causes"):
         items = parse_document(text, "").items()
         for item in items if last == "path" else ():
             context.topology.node_id(item.text())

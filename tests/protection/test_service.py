@@ -102,6 +102,7 @@ def test_a_patient_call_outlasts_a_cut_and_is_dropped_only_when_its_time_is_up()
         call(id="brief", patient=True, hold="10s"),
         {"at": "1s", "fail": {"link": ["B", "C"], "for": "20s"}},
         duration="40s",
+        expect=["classes.Kept-up.dropped == 0", "classes.Kept-up.availability > 49%"],
     )
     assert lives(result, "patient") == [("ABC", "link_down"), ("ABC", "normal")]
     outages = {row["id"]: row["outage_s"] for row in result.calls if row["attempt"] == 1}
@@ -198,6 +199,11 @@ def test_the_audit_sees_a_link_that_keeps_too_little_for_its_backups(monkeypatch
 def test_bad_terms_are_refused(terms, complaint):
     with pytest.raises(InputError, match=complaint):
         sim(TWO_WAYS, call(**terms))
+
+
+def test_an_expectation_of_a_class_that_no_call_has_is_refused():
+    with pytest.raises(InputError, match="voice"):
+        sim(TWO_WAYS, call(**{"class": "voice"}), expect=["classes.vioce.hit == 0"])
 
 
 async def test_a_lab_says_how_much_of_a_call_is_protected():

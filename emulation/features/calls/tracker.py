@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from math import ceil, log10
-from typing import Any
+from typing import Any, get_args
 
 from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.core.sheets import Row
@@ -11,6 +11,7 @@ from qosnet.emulation.features.calls.outages import OUTAGE_KEYS, Outages
 from qosnet.emulation.features.calls.totals import CALL_KEYS
 from qosnet.emulation.results.calls import CALLS_FILE, COLUMNS
 from qosnet.protocols.calls import causes
+from qosnet.protocols.calls.commands import Protection
 from qosnet.topologies.text.units import human_fraction, human_time
 
 _CAUSES = [SOURCE_DOWN, PORT_IN_USE, *(v for name, v in vars(causes).items() if name.isupper())]
@@ -21,7 +22,12 @@ class Calls(Tracker):
     tallies = {"calls.rejected_by_cause": _CAUSES, "calls.dropped_by_cause": _CAUSES}  # noqa: RUF012
     kind = "call"
     columns = COLUMNS
-    choices = {"outcome": ["accepted", "rejected"], "cause": _CAUSES, "end_cause": _CAUSES}  # noqa: RUF012
+    choices = {  # noqa: RUF012
+        "outcome": ["accepted", "rejected"],
+        "cause": _CAUSES,
+        "end_cause": _CAUSES,
+        "protect": get_args(Protection),
+    }
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
