@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from qosnet.emulation.backends.mininet.namespaces import entered
 from qosnet.emulation.backends.mininet.network import Network
 from qosnet.emulation.core.addresses import node_address
 from qosnet.topologies.loading import load
@@ -40,6 +41,8 @@ def main() -> None:
         link.set_carrier(True)
     folder = Path(tempfile.mkdtemp(dir=sys.argv[2]))
     for node, host in enumerate(network.hosts):
+        with entered(host.namespace):  # the setting is that namespace's own
+            Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
         configuration = folder / f"{host.name}.conf"
         configuration.write_text(
             "".join(INTERFACE.format(name=name) for name in host.intfNames())

@@ -14,10 +14,15 @@ Measures = dict[str, int | float | None]  # a count stays whole when it is read 
 
 PAIRED = ("cpg", "fpl", "lost_calls", "gained_calls", "paired_calls")
 # Counts by name, from which a summary leaves out the names that were never counted.
-TALLIES = (*(f"{key}." for key in tallies(FEATURES)), "messages.dropped_by_cause.")
+_TALLIES = (*(f"{key}." for key in tallies(FEATURES)), "messages.dropped_by_cause.")
 _BY_POSITION = "convergence.after_events_s"
 _OF_EVENT = ("after_s", "loop_s", "black_hole_s")
 _NOT_MEASURES = ("format", "version", "backend", "seed", "passed", _BY_POSITION)
+
+
+def is_tally(key: str) -> bool:
+    of_class = class_key(key)
+    return (of_class[1] if of_class else key).startswith(_TALLIES)
 
 
 def measures_of(summary: Mapping[str, Any]) -> Measures:
@@ -56,7 +61,7 @@ def parse_measure(value: Value, is_paired: bool) -> str:
         raise value.error(f"say which event, counting from 0: {key}.0")
     if COUNTER_KEY.fullmatch(key):
         return key  # for `check_counters`, once the scenarios are read
-    if key not in known and not key.startswith(TALLIES) and not EVENT_KEY.fullmatch(key):
+    if key not in known and not is_tally(key) and not EVENT_KEY.fullmatch(key):
         raise value.error(f"a run measures no {quoted(value.text())}{suggestion(key, known)}")
     return key
 

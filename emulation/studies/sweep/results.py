@@ -8,7 +8,7 @@ from qosnet.emulation.studies.findings import Column, Table
 from qosnet.emulation.studies.intervals import mean_interval
 from qosnet.emulation.studies.pairing import compare
 from qosnet.emulation.studies.sweep.cells import Cell
-from qosnet.emulation.studies.sweep.measures import PAIRED, TALLIES, Measures, paired_measures
+from qosnet.emulation.studies.sweep.measures import PAIRED, Measures, is_tally, paired_measures
 from qosnet.emulation.studies.sweep.reader import Design, Sweep
 from qosnet.emulation.studies.sweep.store import Store
 
@@ -27,7 +27,7 @@ class Results:
             (cell.design, cell.seed): dict(cell.record.measures) for cell in cells if cell.record
         }
         measured = dict.fromkeys(key for found in self._measures.values() for key in found)
-        tallies = sorted(key for key in measured if key.startswith(TALLIES))
+        tallies = sorted(filter(is_tally, measured))
         for found in self._measures.values():
             found |= {key: 0 for key in tallies if key not in found}
         self.keys = [key for key in measured if key not in tallies] + tallies
