@@ -12,7 +12,7 @@ from qosnet.protocols.core.config import PortConfig
 
 _SET_LINK, _NEW_NEIGHBOUR = 19, 28
 _BY_FAMILY, _MAX_SEGMENTS, _IPV4_SETTINGS = 26, 40, 1
-_FORWARDING, _REVERSE_PATH_FILTER, _ACCEPT_LOCAL = 1, 8, 23
+_FORWARDING, _REVERSE_PATH_FILTER, _ACCEPT_LOCAL, _SKIP_WITHOUT_CARRIER = 1, 8, 23, 29
 _ADDRESS, _MAC, _PERMANENT = 1, 2, 0x80
 _RATE_PER_SEGMENT, _MOST_SEGMENTS = 100_000_000, 10
 _LINK = struct.Struct("=4xiII")  # index, flags, which flags to change
@@ -39,6 +39,8 @@ def make_router(interface: Interface, segments: int) -> bytes:
         # Routes are asymmetric, and a call's route may pass through its own source.
         + attribute(_REVERSE_PATH_FILTER, u32(0))
         + attribute(_ACCEPT_LOCAL, u32(1))
+        # So that a backup or an alternate also takes over when only the far end goes down.
+        + attribute(_SKIP_WITHOUT_CARRIER, u32(1))
     )
     body = (
         _LINK.pack(interface.index, 0, 0)

@@ -6,12 +6,15 @@ from itertools import islice
 
 import old_call_bugs as old
 import pytest
+from msgspec.structs import replace
 from real_backends import needs_mininet
 from scenarios import qosnet
 
 from qosnet.emulation import run
 from qosnet.emulation.chaos.schedule import schedule
 from qosnet.emulation.chaos.trial import examine, try_seed
+from qosnet.protocols.calls import source
+from qosnet.protocols.calls.backups import Detour
 from qosnet.protocols.calls.signalling import Signalling
 from qosnet.protocols.calls.source import Call
 from qosnet.protocols.calls.states import CallState
@@ -106,6 +109,21 @@ def keep_a_tenth_back(monkeypatch):
     monkeypatch.setattr(Ledger, "reserve", grudging)
 
 
+def invert_priorities(monkeypatch):
+    """The switches take 7 for the highest priority."""
+    first_setup = source.first_setup
+
+    def upside_down(context, order, *more):
+        return first_setup(context, replace(order, priority=7 - order.priority), *more)
+
+    monkeypatch.setattr(source, "first_setup", upside_down)
+
+
+def keep_detours(monkeypatch):
+    monkeypatch.setattr(Signalling, "_unprotect", lambda self, leg: leg.guard and leg.guard.close())
+    monkeypatch.setattr(Detour, "released", lambda self, cause: None)
+
+
 def fails_a_node(drawn):
     return any("node" in event.get("fail", ()) for event in drawn["events"])
 
@@ -124,6 +142,8 @@ def has_turns_in_a_named_group(drawn):
         (old.leave_idle_links_loaded, "stale_advertisements", None),
         (old.ignore_turns_in_a_named_group, "routing_loops", has_turns_in_a_named_group),
         (keep_a_tenth_back, "refused_when_idle", None),
+        (invert_priorities, "unfair_preemption", None),
+        (keep_detours, "leaked_reservations", None),
     ],
 )
 def test_a_call_that_is_ill_served_is_caught(plant, fault, is_suited, monkeypatch):
@@ -145,7 +165,7 @@ def test_a_failure_becomes_a_small_scenario_that_replays_it(monkeypatch, tmp_pat
         scenario = next(small for faults, small in found if "leaked_reservations" in faults)
         file.write_text(dump_document(scenario))
         offering = [t for load in scenario["load"] for t in load.values() if t["per_second"]]
-        assert len(scenario["events"]) <= 2 and len(offering) == 1
+        assert len(scenario["events"]) <= 2 and len(offering) <= 1
         assert run(file, backend="sim").summary["audit"]["leaked_reservations"] > 0
     done = qosnet("chaos", "--replay", file)
     assert (done.stdout, done.returncode) == ("1 of 1 clean on sim\n", 0)

@@ -4,7 +4,7 @@ import re
 import socket
 
 import pytest
-from kernel_rig import Rig, isolated, needs
+from kernel_rig import Rig, isolated, needs, wait_for
 from msgspec.structs import replace
 
 from qosnet.emulation.backends.mininet.namespaces import entered
@@ -18,7 +18,8 @@ ASSURED = {8 * grade + 2 * drop for grade in (1, 2, 3, 4) for drop in (1, 2, 3)}
 
 
 def pin(node, in_port, port, *, key=1, destination=2, flow_port=5000):
-    return Pinned(0, node, key, "c", 0, destination, flow_port, in_port, port, 10**6, 10**6, 0)
+    name = f"c{key}"
+    return Pinned(0, node, key, name, 0, destination, flow_port, in_port, port, 10**6, 10**6, 0)
 
 
 def udp(rig, node):
@@ -136,6 +137,21 @@ def test_the_narrowest_call_carries_a_packet_at_its_latest_rate(order):
     assert sorted(found) == [(str(key + 2), str(42 + key)) for key in range(4)]
     rig.report(0, *(Unpinned(0, 0, key) for key in range(4)))
     assert rig.state(0) == before
+
+
+@isolated
+def test_a_standby_pin_takes_over_when_carrier_is_lost_and_shares_its_call_s_queue():
+    rig = Rig("ring:3")
+    direct, other = (rig.topology.links_between(0, far)[0] for far in (2, 1))
+    before, route = rig.state(0), pin(0, None, direct)
+    standby, moved = replace(route, key=2, port=other, standby=True), replace(route, key=3)
+    rig.report(0, standby, route, moved, Unpinned(0, 0, route.key))
+    assert len(sent_by_class(rig, 0, direct)) == 4 + 1
+    assert rig.port_taken(0, 2, "ipproto udp dport 5000") == direct
+    rig.run(2, f"ip link set link{direct} down")
+    wait_for(lambda: rig.port_taken(0, 2, "ipproto udp dport 5000") == other)
+    rig.report(0, Unpinned(0, 0, 2), Unpinned(0, 0, 3))
+    assert [line.replace(" dead", "") for line in rig.state(0)] == before
 
 
 @isolated
