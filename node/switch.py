@@ -15,7 +15,7 @@ from qosnet.protocols.core.events import Busy, Reserved
 from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.port_change import change_port
 from qosnet.protocols.core.protocol import Protocol
-from qosnet.protocols.core.records import Command, Message
+from qosnet.protocols.core.records import Command
 from qosnet.protocols.core.tables import Tables
 from qosnet.protocols.hosts.protocol import Hosts
 from qosnet.protocols.link.neighbours import Neighbours
@@ -47,8 +47,8 @@ class Switch:
         ledger = self._ledger = Ledger(context)
         neighbours = self._neighbours = Neighbours(context, self)
         protocols = self._protocols = protocol_stack(context, ledger, neighbours, algorithms)
-        self._receivers = {kind: each.receive for each in protocols for kind in each.messages}
-        neighbours.codec = registry.CODEC.including(self._receivers)
+        neighbours.receivers = {kind: each.receive for each in protocols for kind in each.messages}
+        neighbours.codec = registry.CODEC.including(neighbours.receivers)
         self._commands: dict[type[Command], Callable[[Any], None]] = {
             Occupy: lambda order: ledger.occupy(order.port, order.rate, order.silent),
             ChangePort: self._change_port,
@@ -60,7 +60,8 @@ class Switch:
         # Each poll asks these, so those that are never busy are left out.
         self._routing = [each for each in protocols if type(each).busy is not Protocol.busy]
         self._busy = False
-        self._waiting: list[Callable[[int], None]] | None = None  # the inputs, while it is paused
+        self._deadline: int | None = None
+        self._waiting: list[Callable[[int], object]] | None = None  # the inputs, while it is paused
         self._tables = context.forwarding.tables
 
     def start(self, now: int, down: Iterable[int] = ()) -> None:
@@ -73,14 +74,20 @@ class Switch:
         for port in sorted(access - down):
             self.carrier(now, port, True)
 
-    def receive(self, now: int, port: int, data: bytes) -> None:
-        self._context.now = now
+    def receive(self, now: int, port: int, data: bytes) -> bool:
+        """False if there is no need to poll: most hellos and news of load change no output."""
+        context = self._context
+        context.now = now
         if self._waiting is not None:
             self._waiting.append(partial(self.receive, port=port, data=data))
-        elif port in self._context.access_ports:
+        elif port in context.access_ports:
             self._neighbours.malformed += 1
         else:
-            self._neighbours.receive(port, data)
+            activity = context.activity
+            if self._neighbours.receive(port, data) or activity != context.activity:
+                return True
+            return bool(context.events) or context.timers.deadline() != self._deadline
+        return False
 
     def carrier(self, now: int, port: int, up: bool) -> None:
         self._context.now = now
@@ -121,8 +128,8 @@ class Switch:
         events, context.events = context.events, []
         before, self._tables = self._tables, context.forwarding.tables
         changed = None if self._tables is before else self._tables
-        deadline = context.timers.deadline() if is_running else None
-        return Output(events, datagrams, types, changed, deadline)
+        self._deadline = context.timers.deadline() if is_running else None
+        return Output(events, datagrams, types, changed, self._deadline)
 
     def describe(self, now: int, topic: str) -> Any:
         """`calls/ID` asks about one call, at a cost that does not grow with the others."""
@@ -148,9 +155,6 @@ class Switch:
     def neighbour_down(self, port: int) -> None:
         for protocol in self._protocols:
             protocol.neighbour_down(port)
-
-    def deliver(self, port: int, message: Message) -> None:
-        self._receivers[type(message)](port, message)
 
     def _change_port(self, command: ChangePort) -> None:
         if neighbour := self._neighbours.up.get(command.port):

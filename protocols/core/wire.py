@@ -26,6 +26,7 @@ class Datagram(Struct, Generic[_Item], omit_defaults=True, gc=False):
     ack: int = 0  # every segment up to this one has arrived
     sack: int = 0  # bit i: so has segment ack + 1 + i
     messages: tuple[_Item, ...] = ()
+    lazy: bool = False  # the segment holds only load, and its acknowledgement may wait
 
 
 class MalformedError(ValueError):

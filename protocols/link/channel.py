@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from msgspec import Raw, Struct
 
 from qosnet.protocols.core import wire
-from qosnet.protocols.core.config import MILLISECOND, SECOND
+from qosnet.protocols.core.config import MILLISECOND, SECOND, Intervals
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.records import Message
 from qosnet.protocols.link.messages import Fragment
@@ -30,10 +30,19 @@ class Segment(Struct, gc=False):
     topology: bool
     awaited: bool
     sent: int
+    lazy: bool
+
+
+def ack_delay(timers: Intervals) -> int:
+    """How long the acknowledgement of load may wait for another datagram to ride on."""
+    return min(timers.hello, timers.advertise_hold_down, SECOND)
 
 
 class Channel:
-    """`wake` asks the owner to call `take` soon."""
+    """`wake` asks the owner to call `take` soon.
+
+    Advertisements of load wait for other messages to go with, or until they are `released`.
+    """
 
     def __init__(
         self, context: Context, codec: wire.Codec, delay: int, wake: Callable[[], None]
@@ -44,6 +53,8 @@ class Channel:
         self._wake = wake
         self._queue: deque[_Queued] = deque()
         self._advertisements: dict[Hashable, _Queued] = {}
+        self.released = False
+        self._ack_delay = ack_delay(context.settings.timers)
         self._flight: deque[Segment] = deque()
         self._resend: list[Segment] = []
         self._sent = 0
@@ -59,7 +70,8 @@ class Channel:
         self._time_outs = 0  # in a row
 
         self.ack = 0
-        self._early: dict[int, Sequence[Message]] = {}
+        self.ack_sent = 0
+        self.early: dict[int, Sequence[Message]] = {}
         self._pieces = bytearray()
 
     def expect_delay(self, delay: int) -> None:
@@ -74,8 +86,12 @@ class Channel:
         return len(self._queue) >= FULL
 
     @property
-    def idle(self) -> bool:
-        return not (self._flight or self._queue or self._advertisements)
+    def has_advertisements(self) -> bool:
+        return bool(self._advertisements)
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._flight) < WINDOW
 
     @property
     def waiting(self) -> int:
@@ -97,7 +113,7 @@ class Channel:
 
     @property
     def sack(self) -> int:
-        return sum(1 << (seq - self.ack - 1) for seq in self._early) if self._early else 0
+        return sum(1 << (seq - self.ack - 1) for seq in self.early)
 
     def close(self) -> None:
         self._timer.cancel()
@@ -108,9 +124,12 @@ class Channel:
 
     def advertise(self, key: Hashable, encoded: Raw, topology: bool, awaited: bool) -> None:
         """Queue an advertisement in place of any older one of the same key."""
-        awaited |= key in self._advertisements and self._advertisements[key][3]
-        topology |= self.retract(key)
-        self.topology_news += topology
+        if (older := self._advertisements.pop(key, None)) is not None:
+            self.topology_news -= older[2]
+            topology, awaited = topology or older[2], awaited or older[3]
+        if topology:
+            self.topology_news += 1
+            self.released = True
         self._advertisements[key] = (encoded, ("advertisement",), topology, awaited)
 
     def retract(self, key: Hashable) -> bool:
@@ -127,43 +146,56 @@ class Channel:
         if self._resend:
             segments, self._resend = self._resend, []
             types += ["retransmission"] * len(segments)
-        while (self._queue or self._advertisements) and len(self._flight) < WINDOW:
+        queue, waiting, flight = self._queue, self._advertisements, self._flight
+        while (queue or (waiting and self.released)) and len(flight) < WINDOW:
             segment = self._fill(types)
-            self._flight.append(segment)
+            flight.append(segment)
             segments.append(segment)
-        if segments and self._timer.due is None:
-            self._timer.set(self._context.now + self._wait + self._context.machine_lag)
+        if not waiting:
+            self.released = False
+        # The oldest starts the timer, and only one that is in a hurry can bring that forward.
+        if segments and (self._timer.due is None or not segments[0].lazy):
+            self._timer.set_by(self._due(segments[0].lazy))
         return segments
 
-    def acknowledged(self, ack: int, sack: int) -> None:
+    def acknowledged(self, ack: int, sack: int) -> bool:
+        """Whether it has made room for what waits, or ended the wait for topology news."""
         flight = self._flight
         if not flight or not flight[0].seq - 1 <= ack <= self._sent:
-            return
+            return False
         if ack < flight[0].seq:
             self._peer_sack |= sack
-            return
-        self._peer_sack = sack
-        # An acknowledgement that follows a retransmission says nothing about the round trip.
-        if flight[0].sent > self._last_resent:
-            self._measure(self._context.now - flight[0].sent)
+            return False
+        self._peer_sack, news, is_timed = sack, self.topology_news, False
         while flight and flight[0].seq <= ack:
-            self.topology_news -= flight.popleft().topology
+            segment = flight.popleft()
+            self.topology_news -= segment.topology
+            # An acknowledgement that waited, or follows a retransmission, times no round trip.
+            if not (segment.lazy or is_timed):
+                is_timed = True
+                if segment.sent > self._last_resent:
+                    self._measure(self._context.now - segment.sent)
         self._wait, self._time_outs = self._base_wait, 0
         if flight:
-            self._timer.set(self._context.now + self._wait + self._context.machine_lag)
+            self._timer.set(self._due(all(segment.lazy for segment in flight)))
         else:
             self._timer.cancel()
+        return bool(news or self._queue or self.released)
+
+    def _due(self, lazy: bool) -> int:
+        context = self._context
+        return context.now + self._wait + context.machine_lag + (self._ack_delay if lazy else 0)
 
     def accept(self, seq: int, messages: Sequence[Message]) -> Sequence[Message]:
         """The messages that this segment makes deliverable."""
         if seq != self.ack + 1:
             if self.ack < seq <= self.ack + WINDOW:
-                self._early[seq] = messages
+                self.early[seq] = messages
             return ()
         self.ack = seq
-        while self.ack + 1 in self._early:
+        while self.ack + 1 in self.early:
             self.ack += 1
-            messages = [*messages, *self._early.pop(self.ack)]
+            messages = [*messages, *self.early.pop(self.ack)]
         return messages
 
     def reassemble(self, fragment: Fragment) -> Message | None:
@@ -190,15 +222,17 @@ class Channel:
         queue, waiting = self._queue, self._advertisements
         messages = []
         room = wire.MAX_PAYLOAD
-        news, any_awaited = 0, False
+        news, any_awaited, lazy = 0, False, not queue and self._ack_delay > 0
         while queue or waiting:
-            if not queue:
-                self._enqueue(waiting.pop(next(iter(waiting))))
-            encoded, kinds, topology, awaited = queue[0]
-            room -= len(encoded)
-            if room < 0:
+            queued = queue.popleft() if queue else waiting.pop(next(iter(waiting)))
+            encoded, kinds, topology, awaited = queued
+            if len(encoded) > room:
+                if len(encoded) > wire.MAX_PAYLOAD:  # an advertisement, so the queue is empty
+                    self._enqueue(queued)
+                    continue
+                queue.appendleft(queued)
                 break
-            queue.popleft()
+            room -= len(encoded)
             messages.append(encoded)
             types += kinds
             news += topology
@@ -206,7 +240,8 @@ class Channel:
         # From here on the segment stands for all the news in it.
         self.topology_news -= news - bool(news)
         self._sent += 1
-        return Segment(self._sent, tuple(messages), bool(news), any_awaited, self._context.now)
+        now, lazy = self._context.now, lazy and not self.topology_news and not queue
+        return Segment(self._sent, tuple(messages), bool(news), any_awaited, now, lazy)
 
     def _measure(self, sample: int) -> None:
         if self._round_trip is None:
@@ -224,6 +259,8 @@ class Channel:
             for index, segment in enumerate(self._flight)
             if index == 0 or (not sack >> index & 1 and (sack >> index or index == last))
         ]
+        for segment in self._resend:
+            segment.lazy = False
         self._last_resent = self._context.now
         self._time_outs += 1
         self._wait = max(self._base_wait, min(2 * self._wait, SECOND))

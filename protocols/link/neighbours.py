@@ -4,10 +4,10 @@ An adjacency is up once each end has echoed the other's epoch. An end takes a ne
 its adjacency goes down, which makes the other end let go too, even after a one-way failure.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from random import Random
-from typing import Protocol
+from typing import Any, Protocol
 
 from msgspec import Raw, Struct
 
@@ -15,9 +15,10 @@ from qosnet.protocols.core import wire
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.records import LARGEST, Message
 from qosnet.protocols.core.timers import Timer
-from qosnet.protocols.link.channel import Channel
+from qosnet.protocols.link.channel import WINDOW, Channel, ack_delay
 from qosnet.protocols.link.events import Adjacency
 from qosnet.protocols.link.messages import Fragment, Hello
+from qosnet.protocols.link.pacing import Pacing
 
 # On an overloaded machine a neighbour is late as well: wait this many times our own lateness.
 _PATIENCE = 8
@@ -36,9 +37,6 @@ class Listener(Protocol):
 
     def neighbour_down(self, port: int) -> None: ...
 
-    def deliver(self, port: int, message: Message) -> None:
-        """May raise MalformedError, before changing anything."""
-
 
 class _Port(Struct):
     watch: Timer
@@ -49,10 +47,14 @@ class _Port(Struct):
     last_heard: int = 0
     direct: list[Raw] = []
     owes_ack: bool = False
+    last_sent: int = 0  # a datagram of the adjacency
 
 
 class Neighbours:
-    codec: wire.Codec  # set by the switch, once it knows its protocols
+    # Set by the switch, once it knows its protocols. A receiver may raise MalformedError, before
+    # it has changed anything.
+    codec: wire.Codec
+    receivers: Mapping[type, Callable[[int, Any], None]]
 
     def __init__(self, context: Context, listener: Listener) -> None:
         self._context = context
@@ -67,7 +69,13 @@ class Neighbours:
         self._types: list[str] = []
         self._ticker = context.timers.new(self._tick)
         self._tick_due = 0
+        self._pacing = Pacing(context.settings.timers)
+        self._pacer = context.timers.new(self._release)
+        self._ack_delay = ack_delay(context.settings.timers)
+        self._acker = context.timers.new(self._acknowledge)
         self._lateness = 0
+        config = context.config
+        self._hellos = [wire.pack(Hello(config.name, config.group, x)) for x in (False, True)]
         self.up: dict[int, Neighbour] = {}
         self.with_news: set[int] = set()  # ports with topology news unacknowledged, as of `flush`
         self.malformed = 0
@@ -105,10 +113,26 @@ class Neighbours:
         self._dirty[port] = None
 
     def advertise(
-        self, port: int, key: Hashable, encoded: Raw, topology: bool, awaited: bool
+        self, ports: Iterable[int], key: Hashable, encoded: Raw, topology: bool, awaited: bool
     ) -> None:
-        self.up[port].channel.advertise(key, encoded, topology, awaited)
-        self._dirty[port] = None
+        """Topology news goes at once. Load may wait for more, to share its datagrams."""
+        now = self._context.now
+        wait = 0 if topology else self._pacing.wait(now)
+        for port in ports:
+            channel = self.up[port].channel
+            channel.advertise(key, encoded, topology, awaited)
+            if not wait:
+                channel.released = True
+                self._dirty[port] = None
+        if wait and self._pacer.due is None and now + wait < self._tick_due:
+            self._pacer.set(now + wait)
+
+    def hurry(self) -> None:
+        """From now on, neither load nor its acknowledgements wait."""
+        self._pacing.end()
+        self._ack_delay = 0
+        self._release()
+        self._acknowledge()
 
     def send_direct(self, port: int, message: Message, awaited: bool = True) -> None:
         """Send once, outside the channel. Only the channel can split what fits no datagram."""
@@ -130,63 +154,77 @@ class Neighbours:
         else:
             self._reset(port)
 
-    def receive(self, port: int, data: bytes) -> None:
+    def receive(self, port: int, data: bytes) -> bool:
+        """False if it was a hello or load, and left nothing to send."""
         state = self._ports[port]
         try:
             datagram = self.codec.decode(data)
         except wire.MalformedError:
             self.malformed += 1
-            return
+            return False
         if not state.carrier:
-            return
+            return False
         neighbour = self.up.get(port)
         if neighbour is not None and datagram.node != neighbour.node:
             self.malformed += 1
-            return
+            return False
         if neighbour is None or datagram.epoch != state.heard or datagram.echo != state.epoch:
             neighbour = self._shake_hands(port, datagram)
             if neighbour is None:
                 self.malformed += any(type(m) is wire.Unreadable for m in datagram.messages)
-                return
-        state.last_heard = self._context.now
-        channel = neighbour.channel
-        if not channel.idle:
-            channel.acknowledged(datagram.ack, datagram.sack)
+                return True
+        state.last_heard = now = self._context.now
+        channel, seq = neighbour.channel, datagram.seq
+        if channel.acknowledged(datagram.ack, datagram.sack):
             self._dirty[port] = None
-        if datagram.seq:
+        if not seq:
+            if datagram.messages:
+                self._deliver(port, channel, datagram.messages)
+            return bool(self._dirty) or any(type(m) is not Hello for m in datagram.messages)
+        may_wait = (
+            datagram.lazy and self._ack_delay and seq == channel.ack + 1 and not channel.early
+        )
+        if not may_wait or seq - channel.ack_sent >= WINDOW // 4:
             state.owes_ack = True
             self._dirty[port] = None
-            self._deliver(port, channel, channel.accept(datagram.seq, datagram.messages))
-        else:
-            self._deliver(port, channel, datagram.messages)
+        elif self._tick_due > now + self._ack_delay and self._acker.due is None:
+            self._acker.set(now + self._ack_delay)
+        self._deliver(port, channel, channel.accept(seq, datagram.messages))
+        return bool(self._dirty)
 
     def flush(self) -> tuple[list[tuple[int, bytes]], list[str]]:
         """The datagrams to send, with their ports, and the types of what they hold."""
+        if not self._dirty:
+            return [], []
         datagrams = []
-        node, types = self._context.node, self._types
+        node, types, with_news = self._context.node, self._types, self.with_news
         for port in self._dirty:
-            state = self._ports[port]
-            payloads: list[tuple[int, tuple[Raw, ...]]] = []
+            state, neighbour = self._ports[port], self.up.get(port)
+            payloads: list[tuple[int, tuple[Raw, ...], bool]] = []
             ack = sack = 0
             if state.direct:
-                payloads += ((0, batch) for batch in wire.batches(state.direct))
+                payloads = [(0, batch, False) for batch in wire.batches(state.direct)]
                 state.direct = []
-            if neighbour := self.up.get(port):
+            if neighbour:
                 channel = neighbour.channel
-                for segment in channel.take(types):
-                    payloads.append((segment.seq, segment.messages))
                 if state.owes_ack and not payloads:
-                    payloads.append((0, ()))
+                    channel.released = True  # a datagram goes anyway
+                for segment in channel.take(types):
+                    payloads.append((segment.seq, segment.messages, segment.lazy))
+                if state.owes_ack and not payloads:
+                    payloads.append((0, (), False))
                     types.append("ack")
-                ack, sack = channel.ack, channel.sack
+                ack, sack = channel.ack, channel.sack if channel.early else 0
+                if payloads:
+                    channel.ack_sent, state.last_sent = ack, self._context.now
             if neighbour and neighbour.channel.topology_news:
-                self.with_news.add(port)
-            else:
-                self.with_news.discard(port)
+                with_news.add(port)
+            elif with_news:
+                with_news.discard(port)
             state.owes_ack = False
-            for seq, messages in payloads:
+            for seq, messages, lazy in payloads:
                 datagram = wire.Datagram(
-                    wire.VERSION, node, state.epoch, state.heard, seq, ack, sack, messages
+                    wire.VERSION, node, state.epoch, state.heard, seq, ack, sack, messages, lazy
                 )
                 datagrams.append((port, wire.encode(datagram)))
         self._dirty.clear()
@@ -211,20 +249,21 @@ class Neighbours:
         return rows
 
     def _deliver(self, port: int, channel: Channel, messages: Iterable[Message]) -> None:
+        receivers = self.receivers
         for message in messages:
             whole = channel.reassemble(message) if type(message) is Fragment else message
-            if type(whole) is Hello:
+            if receive := receivers.get(type(whole)):
+                try:
+                    receive(port, whole)
+                except wire.MalformedError:
+                    self.malformed += 1
+            elif type(whole) is Hello:
                 if whole.probe:
                     self._say_hello(port)
             elif type(whole) is wire.Unknown:
                 self.unknown += 1
-            elif type(whole) is wire.Unreadable or type(whole) is Fragment:
-                self.malformed += 1
             elif whole is not None:
-                try:
-                    self._listener.deliver(port, whole)
-                except wire.MalformedError:
-                    self.malformed += 1
+                self.malformed += 1
 
     def _shake_hands(self, port: int, datagram: wire.Datagram[Message]) -> Neighbour | None:
         """Take a datagram that belongs to no adjacency. It may complete one."""
@@ -269,13 +308,24 @@ class Neighbours:
 
     def _say_hello(self, port: int, probe: bool = False) -> None:
         if self._ports[port].carrier:
-            config = self._context.config
-            self._queue_direct(port, wire.pack(Hello(config.name, config.group, probe)), "hello")
+            self._queue_direct(port, self._hellos[probe], "hello")
 
     def _queue_direct(self, port: int, encoded: Raw, kind: str) -> None:
         self._ports[port].direct.append(encoded)
         self._types.append(kind)
         self._dirty[port] = None
+
+    def _release(self) -> None:
+        for port, neighbour in self.up.items():
+            if neighbour.channel.has_advertisements:
+                neighbour.channel.released = True
+                self._dirty[port] = None
+
+    def _acknowledge(self) -> None:
+        for port, neighbour in self.up.items():
+            if neighbour.channel.ack_sent != neighbour.channel.ack:
+                self._ports[port].owes_ack = True
+                self._dirty[port] = None
 
     def _schedule_tick(self, wait: int) -> None:
         self._tick_due = self._context.now + wait
@@ -284,10 +334,19 @@ class Neighbours:
     def _tick(self) -> None:
         self._lateness = max(self._context.now - self._tick_due, self._lateness * 7 // 8)
         self._schedule_tick(self._intervals.hello)
+        lately = self._context.now - min(self._intervals.hello, self._intervals.dead // 4) // 2
         for port, state in self._ports.items():
             if port in self.up and self.up[port].channel.stuck:
                 self._reset(port)
-            self._say_hello(port)
+            channel = self.up[port].channel if port in self.up else None
+            # Any datagram of the adjacency shows that this end is alive.
+            if channel is None:
+                self._say_hello(port)
+            elif channel.has_advertisements and channel.has_room:
+                channel.released = True
+                self._dirty[port] = None
+            elif state.last_sent < lately or channel.ack_sent != channel.ack:
+                self._say_hello(port)
             if state.hello and state.watch.due is None:
                 self._watch(port)
 

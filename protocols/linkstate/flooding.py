@@ -55,7 +55,7 @@ class Flooding:
                 version = theirs.get((depth, origin))
                 if version is None or version < (ad.boot, ad.sequence):
                     aged = replace(ad, age=self.age(depth, origin))
-                    self._neighbours.advertise(port, (depth, origin), _pack(aged), True, True)
+                    self._neighbours.advertise([port], (depth, origin), _pack(aged), True, True)
 
     def receive(self, port: int, ad: Advertisement) -> None:
         depth, neighbour = len(ad.scope), self._neighbours.up[port]
@@ -63,7 +63,8 @@ class Flooding:
             raise wire.MalformedError("an advertisement outside its scope")
         held = self.database[depth].get(ad.origin)
         if held is None or (ad.boot, ad.sequence) > (held.boot, held.sequence):
-            _check(ad)
+            if ad.summary or ad.kind == "group":
+                _check(ad)
             if ad.age < self._context.settings.timers.max_age:
                 self.install(ad, port)
         elif ad.sequence == held.sequence and ad.boot == held.boot:
@@ -78,10 +79,9 @@ class Flooding:
         self._born[depth][ad.origin] = context.now - ad.age if ad.age else context.now
         # Settling does not wait for a mere repetition, of which one may always be on its way.
         news = topology or held is None or _load(held) != _load(ad)
-        key, encoded = (depth, ad.origin), _pack(ad)
-        for port, neighbour in self._neighbours.up.items():
-            if port != came_by and neighbour.depth >= depth:
-                self._neighbours.advertise(port, key, encoded, topology, news)
+        up = self._neighbours.up.items()
+        if ports := [port for port, far in up if port != came_by and far.depth >= depth]:
+            self._neighbours.advertise(ports, (depth, ad.origin), _pack(ad), topology, news)
         if self._sweeper.due is None:
             self._schedule_sweep()
         self._changed(depth, ad.origin, topology)

@@ -115,6 +115,7 @@ class Router:
     def end_hold_down(self) -> None:
         self._origination.hold_down.end_for_good()
         self.leadership.hold_down.end_for_good()
+        self._neighbours.hurry()
 
     def in_use(self) -> list[Advertisement]:
         """The advertisements that routes are chosen by."""

@@ -210,10 +210,10 @@ class VirtualNetwork:
                     capture(time, end.link, end.sender, data)
                 if node in switches:
                     try:
-                        switches[node].receive(time, end.link, data)
+                        if switches[node].receive(time, end.link, data):
+                            due[node] = None
                     except Exception as error:
                         raise self._death(node, error) from error
-                    due[node] = None
             # As on real sockets, a switch takes all that has arrived before it answers.
             if due and (not heap or heap[0][0] != time):
                 self._poll_due()
@@ -230,7 +230,8 @@ class VirtualNetwork:
             heappush(self._heap, (int(deadline), next(self._order), node, None, b""))
 
     def _poll_due(self) -> None:
-        interruption.deliver()
+        if interruption.is_pending:
+            interruption.deliver()
         if self._failure:
             raise self._failure
         due = self._due
