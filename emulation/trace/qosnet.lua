@@ -166,6 +166,7 @@ local RECORDS = {
     {name = "seq", kind = "int", filter = "seq", default = 0},
     {name = "ack", kind = "int", filter = "ack", default = 0},
     {name = "sack", kind = "int", filter = "sack", default = 0},
+    {name = "lazy", kind = "bool", filter = "lazy", default = false},
   },
   ["digest"] = {
     {name = "entries", kind = "int", filter = "entries", depth = 2, required = true},

@@ -9,7 +9,7 @@ from qosnet.emulation.conductor.conductor import Conductor
 from qosnet.emulation.core.backend import Backend, Statistics
 from qosnet.emulation.core.feature import Action, Feature, Tracker, Workload
 from qosnet.emulation.core.sheets import read_sheet
-from qosnet.emulation.features.faults.actions import Fail, Restore, Target
+from qosnet.emulation.features.faults.failures import Fail, Restore, Target
 from qosnet.emulation.features.registry import FEATURES
 from qosnet.emulation.results.folder import RunFolder
 from qosnet.emulation.runner.runs import conduct, play
