@@ -1,4 +1,4 @@
-"""An earlier commit of qosnet, installed beside this one, for a benchmark to run in turn with it."""
+"""An earlier commit of qosnet, installed beside this one, for a benchmark to compare."""
 
 import io
 import os
@@ -15,7 +15,9 @@ ROOT = Path(__file__).parents[1]
 @contextmanager
 def environment(commit):
     """The variables with which this Python imports that commit's qosnet."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], check=True, capture_output=True)
+    archive = subprocess.run(
+        ["git", "-C", ROOT, "archive", commit], check=True, capture_output=True
+    )
     with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         package = Path(folder) / "qosnet"
         files.extractall(package, filter="data")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qosnet.emulation.results.result import Result
     from qosnet.emulation.runner.bounds import DelayBounds, delay_bounds
     from qosnet.emulation.runner.runs import run
+    from qosnet.emulation.studies.sweep.running import sweep
 
 # Imported on first use: every command, and every switch process, passes through this package.
 _MODULES = {
@@ -34,6 +35,7 @@ _MODULES = {
     "plan_turns": "planning.turns",
     "run": "runner.runs",
     "saturate_bound": "planning.bound",
+    "sweep": "studies.sweep.running",
 }
 
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "plan_turns",
     "run",
     "saturate_bound",
+    "sweep",
 ]
 
 

@@ -39,10 +39,15 @@ def run(
     emulation broke. A failed audit or expectation raises nothing: see `Result.passed`.
     """
     parsed = read_scenario(scenario, seed=seed, settings=located(settings))
-    kind, _ = choose_backend(backend)
-    for warning in parsed.check(kind):
-        warnings.warn(warning, RuntimeWarning, stacklevel=2)
-    return conduct(parsed, kind, None if out is None else Path(out))
+    return conduct(parsed, checked_backend(parsed, backend), None if out is None else Path(out))
+
+
+def checked_backend(scenario: Scenario, name: str) -> type[Backend]:
+    """Its warnings go to whoever called the caller."""
+    kind, _ = choose_backend(name)
+    for warning in scenario.check(kind):
+        warnings.warn(warning, RuntimeWarning, stacklevel=3)
+    return kind
 
 
 def conduct(

@@ -30,15 +30,16 @@ class Table(Struct, frozen=True):
 class Series(Struct, frozen=True):
     """`x` is numbers, or names of categories. `errors` are half-widths of intervals around `y`.
 
-    A `reference` is a dashed line without markers, for the paper's figure or a formula. Series
-    with the same `colour` (by default their label) look alike throughout a figure.
+    A `reference` is a dashed line without markers, for the paper's figure or a formula. `over` is
+    hollow markers, for a second opinion on a line. Series with the same `colour` (by default their
+    label) look alike throughout a figure.
     """
 
     label: str
     x: Sequence[float] | Sequence[str]
     y: Sequence[float | None]
     errors: Sequence[float | None] | None = None
-    style: Literal["line", "points", "bars", "reference"] = "line"
+    style: Literal["line", "points", "bars", "reference", "over"] = "line"
     colour: str = ""
 
 
@@ -59,6 +60,7 @@ class Figure(Struct, frozen=True):
     panels: Sequence[Panel]
     columns: int = 3
     share_y: Literal["none", "row", "all"] = "none"
+    title: str = ""
 
 
 class Claim(Struct, frozen=True):

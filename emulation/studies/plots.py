@@ -8,6 +8,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from msgspec.structs import replace
 
 from qosnet.emulation.core.files import naming
 from qosnet.emulation.studies.findings import Figure, Panel, Series
@@ -64,6 +65,8 @@ def compose(figure: Figure) -> Canvas:
             legend.setdefault(label, handle)
     for axes in grid[len(figure.panels) :]:
         axes.remove()
+    if figure.title:
+        canvas.suptitle(figure.title)
     legend.pop("", None)
     if legend:
         fit = max(1, int(width * _LETTERS_AN_INCH / (max(map(len, legend)) + 7)))
@@ -82,6 +85,8 @@ def _draw_panel(axes: Axes, panel: Panel, looks: list[str], width: float) -> lis
     handles = []
     for series in panel.series:
         shift = room * (abreast.index(series) - (len(abreast) - 1) / 2) if series in abreast else 0
+        if panel.log_y:  # which has no place for 0
+            series = replace(series, y=[value if (value or 0) > 0 else None for value in series.y])
         x = [shift + (names.index(x) if isinstance(x, str) else x) for x in series.x]
         look = looks.index(series.colour or series.label)
         handles.append((series.label, _draw_series(axes, series, x, look, room)))
@@ -91,6 +96,9 @@ def _draw_panel(axes: Axes, panel: Panel, looks: list[str], width: float) -> lis
         _plain_log_ticks(axes.xaxis)
     if panel.log_y:
         axes.set_yscale("log")
+        # An interval that reaches 0 would stretch the axis for decades.
+        least = min((y for s in panel.series for y in s.y if y and y > 0), default=0)
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 2))
         _plain_log_ticks(axes.yaxis)
     if names:
         is_crowded = len(names) * (max(map(len, names)) + 1) > 0.8 * width * _LETTERS_AN_INCH
@@ -121,6 +129,10 @@ def _draw_series(axes: Axes, series: Series, x: list[float], look: int, room: fl
             x, y, room, yerr=errors, color=colour, hatch=hatch, edgecolor="white", error_kw=thin
         )
     style: Any = thin | {"linestyle": "-" if series.style == "line" else "none"}
+    if series.style == "over":
+        style |= {"markerfacecolor": "none", "markersize": 7.5, "markeredgewidth": 0.8}
+        if not x:  # it stands for all of them in the legend
+            return axes.errorbar([nan], [nan], color="#555555", marker="o", **style)
     return axes.errorbar(x, y, errors, color=colour, marker=_MARKERS[look % len(_MARKERS)], **style)
 
 

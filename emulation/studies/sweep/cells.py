@@ -51,6 +51,9 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
     cells = [Cell(design, seed) for design in sweep.designs() for seed in sweep.seeds]
     source = sweep.scenario.raw if sweep.scenario.is_mapping else sweep.scenario.text()
     extra: dict[tuple[str, ...], None] = {}
+    backend = None if sweep.backend == "auto" else backend_class(sweep.backend)
+    # Without switches there may be millions. Otherwise a baseline can be added with no new runs.
+    keeps_calls = bool(sweep.baseline) or not backend or backend.runs_switches
     for count, cell in enumerate(cells, 1):
         choices = [*sweep.fixed.items(), *cell.design]
         # Whole sections go in before the keys inside them.
@@ -63,10 +66,10 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
         except InputError as error:
             cell.error = str(error).removeprefix("--set ")
         else:
-            if sweep.backend != "auto":
-                scenario.check(backend_class(sweep.backend), here=False)
+            if backend:
+                scenario.check(backend, here=False)
             extra |= dict.fromkeys(scenario.extra)
-            cell.job = Job.of(scenario, sweep.backend)
+            cell.job = Job.of(scenario, sweep.backend, keeps_calls)
             cell.digest = cell.job.digest()
         progress("checking scenarios", count, len(cells))
     if all(cell.error for cell in cells):

@@ -1,29 +1,15 @@
 """A sweep's plots: a panel for each measure, and a series for each design but along x."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from msgspec.structs import replace
 
 from qosnet.emulation.studies.findings import Figure, Panel, Series
-from qosnet.emulation.studies.sweep.reader import Choice, Design, Plot
+from qosnet.emulation.studies.sweep import labels
+from qosnet.emulation.studies.sweep.plot import Choice, Plot
+from qosnet.emulation.studies.sweep.reader import Design
 from qosnet.emulation.studies.sweep.results import Results
-from qosnet.topologies.text import units
-from qosnet.topologies.text.errors import InputError
-
-_LONGEST_LABEL = 48
-_Y_LABELS = {
-    "cpg": "CPG (%)",
-    "fpl": "FPL (%)",
-    "lost_calls": "lost calls per run",
-    "gained_calls": "gained calls per run",
-}
-# How to read a setting as a number, and the units to draw it in, from the smallest.
-_SCALES: list[tuple[Callable[[object], float], dict[str, float]]] = [
-    (units.parse_number, {"": 1}),
-    (units.parse_fraction, {"%": 0.01}),
-    (units.parse_time, {"µs": 1e3, "ms": 1e6, "s": 1e9}),
-    (units.parse_rate, {"kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}),
-    (units.parse_size, {"B": 1, "kB": 1e3, "MB": 1e6}),
-]
 
 
 def measures_for(plot: Plot, results: Results) -> list[str]:
@@ -33,83 +19,106 @@ def measures_for(plot: Plot, results: Results) -> list[str]:
     return [*keys, "lost_calls"] if is_bare else keys
 
 
+def expanded(key: str, results: Results) -> list[str]:
+    """`classes.*.blocking` stands for that measure of every class."""
+    return [each for each in results.keys if fnmatchcase(each, key)] if "*" in key else [key]
+
+
 def figure_of(plot: Plot, results: Results) -> Figure:
     vary, keys = results.sweep.vary, measures_for(plot, results)
-    x = plot.x or _default_x({path: c for path, c in vary.items() if path != plot.panels})
+    free = {path: c for path, c in vary.items() if path != plot.panels and path not in plot.where}
+    x = plot.x or _default_x(free)
     facets = vary[plot.panels] if plot.panels else [None]
     panels = []
     for key in keys:
         for facet in facets:
-            designs = [d for d in results.sweep.grid() if dict(d).get(plot.panels) == facet]
-            title = (
-                _short(f"{results.sweep.short_name(plot.panels)}: {facet.label}") if facet else ""
-            )
-            panels.append(_panel(plot, title, x, key, designs, results))
+            fixed, title = plot.where, plot.title
+            if facet:
+                fixed = fixed | {plot.panels: facet}
+                value = plot.labels.get(facet.label, facet.label)
+                title = labels.shortened(f"{_setting(plot, results, plot.panels)}: {value}")
+            panels.append(_panel(plot, title, x, key, fixed, results))
     if plot.panels:
-        return Figure(plot.name, panels, len(facets), "row")
+        return Figure(plot.name, panels, len(facets), "row", plot.title)
     return Figure(plot.name, panels, 2 if len(panels) == 4 else 3)
+
+
+def _setting(plot: Plot, results: Results, path: str) -> str:
+    return labels.worded(path, plot.labels, results.sweep.short_name(path))
+
+
+def _labels(choices: Sequence[Choice]) -> list[str]:
+    return [choice.label for choice in choices]
 
 
 def _default_x(vary: dict[str, list[Choice]]) -> str:
     several = [path for path, choices in vary.items() if len(choices) > 1]
-    numeric = [path for path in several if _as_numbers(vary[path])]
+    numeric = [path for path in several if labels.on_an_axis(_labels(vary[path]))]
     return next(iter(numeric or several or vary), "")
 
 
 def _panel(
-    plot: Plot, title: str, x: str, key: str, designs: Sequence[Design], results: Results
+    plot: Plot, title: str, x: str, key: str, fixed: dict[str, Choice], results: Results
 ) -> Panel:
-    vary, name = results.sweep.vary, results.sweep.short_name
-    numbers, unit = _as_numbers(vary.get(x, [])) or ({}, "")
-    names = _names(vary.get(x, []))
-    others = [path for path in vary if path not in (x, plot.panels) and len(vary[path]) > 1]
-    groups: dict[Design, list[Design]] = {}
-    for design in designs:
-        groups.setdefault(tuple(pair for pair in design if pair[0] in others), []).append(design)
-    series = []
-    for index, (shared, members) in enumerate(groups.items()):
-        along: list[float] | list[str]
-        if numbers:
-            members.sort(key=lambda design: numbers[dict(design)[x]])
-            along = [numbers[dict(design)[x]] for design in members]
-        else:
-            along = [names[dict(design)[x]] if x else "" for design in members]
-        label = ", ".join(f"{name(path)} {_names(vary[path])[choice]}" for path, choice in shared)
-        means = [results.mean(design, key) for design in members]
-        y, errors = [mean.mean for mean in means], [mean.ci95 for mean in means]
-        series.append(Series(label, along, y, errors, "line" if numbers else "points", str(index)))
+    numbers, unit = labels.on_an_axis(_labels(results.sweep.vary.get(x, []))) or ({}, "")
+    series = list(_series(plot, x, key, fixed, numbers, results, results))
+    if again := results.rerun:
+        over = list(_series(plot, x, key, fixed, numbers, results, again))
+        series += [replace(each, label="", style="over") for each in over]
+        series += [Series(again.sweep.backend, [], [], style="over", colour="any")][: len(over)]
+    wants_log = key.endswith("blocking") if plot.log_y is None else plot.log_y
+    name = _setting(plot, results, x) if x else ""
     return Panel(
         title,
-        f"{name(x)} ({unit})" if unit else name(x),
-        _Y_LABELS.get(key, key),
+        plot.x_label or (f"{name} ({unit})" if unit else name),
+        plot.y_label or _measure(key, plot),
         series,
         log_x=plot.log_x and bool(numbers) and min(numbers.values()) > 0,
-        log_y=plot.log_y and any((value or 0) > 0 for one in series for value in one.y),
+        log_y=wants_log and any((value or 0) > 0 for one in series for value in one.y),
     )
 
 
-def _as_numbers(choices: Sequence[Choice]) -> tuple[dict[Choice, float], str] | None:
-    if not choices:
-        return None
-    for parse, sizes in _SCALES:
-        with suppress(InputError):
-            amounts = [parse(choice.label) for choice in choices]
-            fitting = [unit for unit, size in sizes.items() if max(amounts) >= 2 * size]
-            unit = fitting[-1] if fitting else next(iter(sizes))
-            return {
-                c: amount / sizes[unit] for c, amount in zip(choices, amounts, strict=True)
-            }, unit
-    return None
+def _measure(key: str, plot: Plot) -> str:
+    words, steps = labels.worded(key, plot.labels), key.split(".")
+    is_of_one_class = steps[0] == "classes" and steps[1] != "*" and key not in plot.labels
+    return f"{words}, {plot.labels.get(steps[1], steps[1])}" if is_of_one_class else words
 
 
-def _names(choices: Sequence[Choice]) -> dict[Choice, str]:
-    """Short enough to draw: a plug-in goes by its class. Any that then clash are numbered."""
-    names = [_short(choice.label.rpartition(".py:")[2]) for choice in choices]
-    return {
-        choice: name if names.count(name) == 1 else f"{name} ({number})"
-        for number, (choice, name) in enumerate(zip(choices, names, strict=True), 1)
-    }
-
-
-def _short(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL // 2] + "…"
+def _series(
+    plot: Plot,
+    x: str,
+    key: str,
+    fixed: dict[str, Choice],
+    numbers: dict[str, float],
+    results: Results,
+    drawn: Results,
+) -> Iterator[Series]:
+    """`drawn` has the means: the sweep's own `results`, or those of its rerun."""
+    vary = results.sweep.vary
+    names = {path: labels.value_names(_labels(vary[path]), plot.labels) for path in vary}
+    others = [path for path in vary if path != x and path not in fixed and len(vary[path]) > 1]
+    groups: dict[Design, list[Design]] = {}
+    for design in drawn.sweep.grid():
+        if fixed.items() <= dict(design).items():
+            groups.setdefault(tuple(p for p in design if p[0] in others), []).append(design)
+    for shared, members in groups.items():
+        along: list[float] | list[str]
+        if numbers:
+            members.sort(key=lambda design: numbers[dict(design)[x].label])
+            along = [numbers[dict(design)[x].label] for design in members]
+        else:
+            along = [names[x][dict(design)[x].label] if x else "" for design in members]
+        # A word speaks for itself, where a figure needs to say what it is of.
+        parts = [
+            names[path][choice.label]
+            if choice.label in plot.labels
+            or (len(shared) == 1 and not labels.on_an_axis(_labels(vary[path])))
+            else f"{_setting(plot, results, path)} {names[path][choice.label]}"
+            for path, choice in shared
+        ]
+        for each in expanded(key, results):
+            of_class = [each.split(".")[1]] if each != key else []
+            label = ", ".join([*parts, *(plot.labels.get(name, name) for name in of_class)])
+            means = [drawn.mean(design, each) for design in members]
+            y, errors = [mean.mean for mean in means], [mean.ci95 for mean in means]
+            yield Series(label, along, y, errors, "line" if numbers else "points", f"of {label}")

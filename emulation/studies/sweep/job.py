@@ -9,7 +9,8 @@ from pathlib import Path
 from msgspec import Struct, msgpack
 
 from qosnet.emulation.core.errors import EmulationError
-from qosnet.emulation.runner.runs import run
+from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.runner.runs import checked_backend, conduct
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.studies.pairing import Outcome, outcomes_of
 from qosnet.emulation.studies.sweep.canonical import canonical_yaml
@@ -21,19 +22,21 @@ VERSION = version("qosnet")
 SCENARIO = "scenario.yaml"
 
 
-class Job(Struct, frozen=True):
+class Job(Struct, frozen=True, omit_defaults=True):
     """`files` are those that a run folder starts with, compressed."""
 
     version: str
     backend: str
     files: dict[str, bytes]
+    keeps_calls: bool = True  # each one's outcome, for pairing with a baseline
 
     @classmethod
-    def of(cls, scenario: Scenario, backend: str) -> "Job":
+    def of(cls, scenario: Scenario, backend: str, keeps_calls: bool = True) -> "Job":
         document = scenario.document | {"topology": to_document(scenario.given_topology)}
         files = {SCENARIO: canonical_yaml(document).encode()}
         files |= {name: path.read_bytes() for name, path in scenario.plugins.items()}
-        return cls(VERSION, backend, {name: zlib.compress(data) for name, data in files.items()})
+        packed = {name: zlib.compress(data) for name, data in files.items()}
+        return cls(VERSION, backend, packed, keeps_calls)
 
     def digest(self) -> str:
         """Changes with anything that could change the result."""
@@ -60,7 +63,9 @@ def run_job(job: Job) -> Record:
     with tempfile.TemporaryDirectory(prefix="qosnet-") as folder:
         job.unpack(Path(folder))
         try:
-            result = run(Path(folder, SCENARIO), backend=job.backend)
+            scenario = read_scenario(Path(folder, SCENARIO))
+            backend = checked_backend(scenario, job.backend)
+            result = conduct(scenario, backend, keep_rows=job.keeps_calls)
         except (InputError, EmulationError) as error:
             raise EmulationError(str(error).replace(f"{folder}/", "")) from None
     summary = result.summary

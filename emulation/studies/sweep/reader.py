@@ -1,52 +1,36 @@
 """The sweep file."""
 
-import json
-import re
-from collections.abc import Collection
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
 
-from msgspec import Struct, field
+from msgspec import Struct
+from msgspec.structs import replace
 
 from qosnet.emulation.backends.choose import BACKENDS
 from qosnet.emulation.scenario.references import anchored, is_in_plugin, rejoined
-from qosnet.emulation.studies.sweep.measures import parse_measure
+from qosnet.emulation.studies.sweep.plot import Choice, Plot, chosen, label_of, read_plots
 from qosnet.topologies.text.documents import Value, fold_key, read_document
-from qosnet.topologies.text.errors import quoted, suggestion
+from qosnet.topologies.text.errors import quoted
 
 FORMAT = 1
 MAX_RUNS = 100_000
-_KEYS = ("format", "description", "scenario", "backend", "seeds", "set", "vary", "baseline", "plot")
+_KEYS = (
+    "format",
+    "description",
+    "scenario",
+    "backend",
+    "seeds",
+    "set",
+    "vary",
+    "baseline",
+    "plot",
+    "rerun",
+)
 _BLANK = Value(None)
 
 
-class Choice(Struct, frozen=True):
-    """One value of one setting. Two are the same if they were typed the same."""
-
-    label: str
-    value: Any = None
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Choice) and self.label == other.label
-
-    def __hash__(self) -> int:
-        return hash(self.label)
-
-
 Design = tuple[tuple[str, Choice], ...]  # a value for each of some dotted paths
-
-
-class Plot(Struct, frozen=True):
-    """What is left blank is chosen once the results are known."""
-
-    name: str = "plot"
-    x: str = ""
-    y: list[str] = field(default_factory=list)
-    panels: str = ""
-    log_x: bool = False
-    log_y: bool = False
 
 
 class Sweep(Struct, frozen=True):
@@ -58,6 +42,7 @@ class Sweep(Struct, frozen=True):
     vary: dict[str, list[Choice]]
     baseline: dict[str, Choice]
     plots: list[Plot]
+    rerun: "Sweep | None" = None  # some of its points, on another backend
 
     @property
     def paths(self) -> list[str]:
@@ -85,7 +70,11 @@ class Sweep(Struct, frozen=True):
 
 
 def read_sweep(path: Path) -> Sweep:
-    root = read_document(path)
+    return parse_sweep(read_document(path), path)
+
+
+def parse_sweep(root: Value, path: Path) -> Sweep:
+    """Files that it names are beside `path`."""
     given = root.fields()
     if "format" in given and given["format"].integer(1) > FORMAT:
         raise given["format"].error(f"this release reads up to format {FORMAT}; upgrade qosnet")
@@ -104,7 +93,7 @@ def read_sweep(path: Path) -> Sweep:
     if runs > MAX_RUNS:
         raise root.error(f"that is {runs:,} runs, and the limit is {MAX_RUNS:,}")
     baseline = _baseline(fields["baseline"], vary, folder)
-    return Sweep(
+    sweep = Sweep(
         file=path,
         scenario=fields["scenario"],
         backend="sim" if fields["backend"].is_blank else fields["backend"].choice(BACKENDS),
@@ -112,8 +101,10 @@ def read_sweep(path: Path) -> Sweep:
         fixed={key: _choice(key, value, folder) for key, value in _by_path(fields["set"]).items()},
         vary=vary,
         baseline=baseline,
-        plots=_plots(fields["plot"], vary, bool(baseline)),
+        plots=read_plots(fields["plot"], vary, bool(baseline)),
     )
+    rerun = fields["rerun"]
+    return sweep if rerun.is_blank else replace(sweep, rerun=_rerun(rerun, sweep))
 
 
 def _seeds(value: Value) -> list[int]:
@@ -142,7 +133,9 @@ def _by_path(value: Value) -> dict[str, Value]:
         if path == "seed":
             raise entry.error("give the seeds under `seeds`")
         if path == "backend":
-            raise entry.error("a sweep has one backend; name it at the top of the file")
+            raise entry.error(
+                "a sweep has one backend; name it at the top of the file, or under `rerun`"
+            )
         if path in found:
             raise entry.error(f"duplicate key {quoted(path)}; keep one")
         found[path] = entry
@@ -162,11 +155,7 @@ def _choices(path: str, value: Value, folder: Path) -> list[Choice]:
 
 
 def _choice(path: str, value: Value, folder: Path) -> Choice:
-    if value.is_blank:
-        return Choice("null")
-    is_nested = value.is_mapping or value.is_list
-    label = json.dumps(value.raw, ensure_ascii=False) if is_nested else value.text()
-    return Choice(label, anchored(path, value.raw, folder))
+    return Choice(label_of(value), None if value.is_blank else anchored(path, value.raw, folder))
 
 
 def _baseline(value: Value, vary: dict[str, list[Choice]], folder: Path) -> dict[str, Choice]:
@@ -179,48 +168,19 @@ def _baseline(value: Value, vary: dict[str, list[Choice]], folder: Path) -> dict
     return found
 
 
-def _plots(value: Value, paths: Collection[str], is_paired: bool) -> list[Plot]:
-    if value.is_blank:
-        return [Plot()]
-    if not value.is_list and not value.is_mapping and value.text().lower() == "false":
-        return []
-    entries = value.items() if value.is_list else [value]
-    plots: dict[str, Plot] = {}
-    for number, entry in enumerate(entries, 1):
-        plot = _plot(entry, f"plot-{number}" if len(entries) > 1 else "plot", paths, is_paired)
-        if plots.setdefault(plot.name, plot) is not plot:
-            raise entry.error(f"another plot is named {quoted(plot.name)}")
-    return list(plots.values())
-
-
-def _plot(value: Value, name: str, paths: Collection[str], is_paired: bool) -> Plot:
-    keys = ("name", "x", "y", "series", "panels", "log_x", "log_y")
-    fields = value.fields(*keys) if value.is_mapping else {"y": value}
-    if "name" in fields:
-        name = fields["name"].text()
-        if not re.fullmatch(r"\w[\w-]{0,99}", name):
-            raise fields["name"].error("a plot's name has letters, digits, - and _ only")
-    # Whatever else varies makes the series, so naming it changes nothing.
-    roles = {key: _varied(fields[key], paths) for key in ("x", "series", "panels") if key in fields}
-    if len(set(roles.values())) < len(roles):
-        raise value.error("x, series and panels need a different setting each")
-    free = [path for path in paths if path not in roles.values()]
-    x = roles.get("x") or (free[0] if "series" in roles and free else "")
-    y = fields.get("y", _BLANK)
-    measures = y.items() if y.is_list or y.is_blank else [y]
-    return Plot(
-        name,
-        x,
-        [parse_measure(measure, is_paired) for measure in measures],
-        roles.get("panels", ""),
-        *(key in fields and fields[key].boolean() for key in ("log_x", "log_y")),
-    )
-
-
-def _varied(value: Value, paths: Collection[str]) -> str:
-    for path in paths:
-        if fold_key(path) == fold_key(value.text()):
-            return path
-    raise value.error(
-        f"{quoted(value.text())} is not under `vary`{suggestion(value.text(), paths)}"
+def _rerun(value: Value, sweep: Sweep) -> Sweep:
+    fields = value.fields("backend", "at", "seeds", "set", required=["backend"])
+    backend, fixed = fields["backend"].choice(BACKENDS), _by_path(fields.get("set", _BLANK))
+    if backend == sweep.backend:
+        raise fields["backend"].error(f"the sweep itself runs on {backend}; name another")
+    for path in fixed.keys() & sweep.vary.keys():
+        raise fixed[path].error("this is varied, so choose its values under `at`")
+    return replace(
+        sweep,
+        backend=backend,
+        seeds=_seeds(fields["seeds"]) if "seeds" in fields else sweep.seeds,
+        fixed=sweep.fixed | {key: _choice(key, x, sweep.file.parent) for key, x in fixed.items()},
+        vary=sweep.vary | chosen(fields.get("at", _BLANK), sweep.vary),
+        baseline={},
+        plots=[],
     )

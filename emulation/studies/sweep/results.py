@@ -8,6 +8,7 @@ from qosnet.emulation.studies.findings import Column, Table
 from qosnet.emulation.studies.intervals import mean_interval
 from qosnet.emulation.studies.pairing import compare
 from qosnet.emulation.studies.sweep.cells import Cell
+from qosnet.emulation.studies.sweep.labels import in_base_units
 from qosnet.emulation.studies.sweep.measures import PAIRED, Measures, is_tally, paired_measures
 from qosnet.emulation.studies.sweep.reader import Design, Sweep
 from qosnet.emulation.studies.sweep.store import Store
@@ -23,6 +24,7 @@ class Results:
     def __init__(self, sweep: Sweep, cells: Sequence[Cell], store: Store) -> None:
         self.sweep = sweep
         self.cells = cells
+        self.rerun: Results | None = None
         self._measures = {
             (cell.design, cell.seed): dict(cell.record.measures) for cell in cells if cell.record
         }
@@ -34,6 +36,10 @@ class Results:
         if sweep.baseline:
             self.keys[:0] = PAIRED
             self._pair(store)
+
+    @property
+    def all_cells(self) -> list[Cell]:
+        return [*self.cells, *(self.rerun.cells if self.rerun else ())]
 
     def _pair(self, store: Store) -> None:
         load = lru_cache(maxsize=16)(store.load)
@@ -66,11 +72,12 @@ class Results:
     def table(self) -> Table:
         paths = self.sweep.paths
         # Only `nodes` and the like could be both a setting and a measure.
-        keys = [key for key in self.keys if key not in paths]
+        parts = [self, self.rerun] if self.rerun else [self]
+        keys = [key for key in dict.fromkeys(k for x in parts for k in x.keys) if key not in paths]
         rows = []
-        for cell in self.cells:
+        for part, cell in ((each, one) for each in parts for one in each.cells):
             labels = {path: choice.label for path, choice in cell.design}
-            found: Measures = self._measures.get((cell.design, cell.seed), {})
+            found: Measures = part._measures.get((cell.design, cell.seed), {})
             rows.append(
                 [
                     *map(labels.get, paths),
@@ -83,6 +90,16 @@ class Results:
             )
         names = [*paths, "seed", "backend", "status", *keys, "problem"]
         return Table("results", "", [Column(name) for name in names], rows)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Those of `table`. A setting whose values are all quantities has them as numbers."""
+        rows: list[dict[str, Any]] = self.table().records()
+        for path in self.sweep.paths:
+            labels = [label for label in {row[path] for row in rows} if label not in (None, "null")]
+            if numbers := in_base_units(labels):
+                for row in rows:
+                    row[path] = numbers.get(row[path])
+        return rows
 
     def means(self) -> list[dict[str, Any]]:
         return [
