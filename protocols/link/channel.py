@@ -19,6 +19,7 @@ _FRAGMENT_DATA = wire.MAX_PAYLOAD - 40
 # Until a round trip is measured: a neighbour that is starting up answers late.
 _FIRST_WAIT = 200 * MILLISECOND
 _GIVE_UP = 60
+_LOSSES = 128
 
 # Encoded, the types it counts as, whether it is topology news, and whether settling waits for it.
 _Queued = tuple[Raw, tuple[str, ...], bool, bool]
@@ -35,7 +36,8 @@ class Segment(Struct, gc=False):
 
 def ack_delay(timers: Intervals) -> int:
     """How long the acknowledgement of load may wait for another datagram to ride on."""
-    return min(timers.hello, timers.advertise_hold_down, SECOND)
+    slack = timers.max_age - timers.refresh  # a lost refresh must be repeated well within it
+    return min(timers.hello, timers.advertise_hold_down, slack // _LOSSES, SECOND)
 
 
 class Channel:

@@ -4,6 +4,7 @@ from qosnet.protocols.core.config import MILLISECOND, Intervals
 
 _LONGEST_WAIT = 500 * MILLISECOND
 _GATHERED = 8
+_MOST_HOPS = 256
 _MEMORY = 16  # advertisements
 
 
@@ -14,8 +15,9 @@ class Pacing:
     """
 
     def __init__(self, timers: Intervals) -> None:
-        # Never much, beside how stale the hold-down lets them be.
-        self._longest = min(timers.advertise_hold_down // 2, _LONGEST_WAIT)
+        # Never much beside how stale the hold-down lets them be, or how late a refresh may come.
+        slack = timers.max_age - timers.refresh
+        self._longest = min(timers.advertise_hold_down // 2, slack // _MOST_HOPS, _LONGEST_WAIT)
         self._gap = self._quiet = 4 * self._longest  # a moving mean
         self._last = 0
 

@@ -13,6 +13,7 @@ from qosnet.protocols.core.commands import Occupy
 from qosnet.protocols.core.wire import MalformedError
 from qosnet.protocols.linkstate.crossings import ways
 from qosnet.protocols.linkstate.messages import Advertisement, Child
+from qosnet.protocols.linkstate.protocol import LinkStateRouting
 from qosnet.protocols.linkstate.skeleton import MOST_CYCLES
 from qosnet.topologies import Link, Node, Topology, load
 from qosnet.topologies.grouping import partition
@@ -131,7 +132,7 @@ def test_a_summary_that_contradicts_itself_stops_no_switch():
         # First the leader of G acts on it. Then it reaches its origin, which outranks it.
         for node in (0, 1):
             with contextlib.suppress(MalformedError):
-                rig.switches[node].deliver(rig.link(0, 1), odd)
+                rig.switches[node].protocol(LinkStateRouting).receive(rig.link(0, 1), odd)
             rig.command(node, Occupy(rig.link(0, 1), 0))  # polls it
             rig.settle()
         rig.check_tables()
