@@ -38,8 +38,8 @@ ROWS = {
     ],
     "emulation.backends": ["process", "sim loopback mininet", "choose"],
     "emulation.features": [
-        "calls faults hosts bursts programs diffserv bounds",
-        "traffic",
+        "calls faults hosts programs diffserv bounds",
+        "bursts traffic",
         "registry",
     ],
 }

@@ -87,6 +87,8 @@ def _holding(name: str, call: Mapping[str, object]) -> Iterator[None]:
             row = connection.result()
         if row["outcome"] != "accepted":
             print(f"rejected: {row['cause']}; the program was not run", file=sys.stderr)
+            if row.get("reason"):
+                print(row["reason"], file=sys.stderr)
             raise typer.Exit(1)
         connection.bequeath()
         yield

@@ -32,6 +32,8 @@ def _report(row: dict[str, Any], details: list[str], as_json: bool) -> None:
             print(row["id"], flush=True)
         verdict = " → ".join(row["path"]) if is_accepted else row["cause"]
         print(f"{row['outcome']}: {'; '.join([verdict, *details])}", file=sys.stderr)
+        if row.get("reason"):
+            print(row["reason"], file=sys.stderr)
     raise typer.Exit(0 if is_accepted else 1)
 
 

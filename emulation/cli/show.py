@@ -20,6 +20,7 @@ Columns = dict[str, str | Callable[[Row], object]]
 _SPELLINGS = {"neighbours": "neighbors"}
 _FAULTS = {"cut": "cut", "silent": "silent", "oneway": "one way", "node": "switch failed"}
 _NUMBERS = {
+    *("backlog", "dropped", "carried", "loss"),
     *("pid", "neighbors", "link", "capacity", "delay", "last heard", "sequence", "age", "rate"),
     *("attempt", "level", "available", "available there", "switches"),
     *("conformed", "exceeded", "priority", "at most", "share of its priority"),
@@ -198,6 +199,29 @@ _TABLES: dict[str, Columns] = {
         "at most": _rate("ceiling_bps"),
         "share of its priority": lambda row: human_fraction(row["share"]),
     },
+    "traffic": {
+        "link": "link",
+        "way": lambda row: f"{row['from']} → {row['to']}",
+        "queue": lambda row: (
+            f"call {row['call']}" if row["call"] else row["class"].replace("_", " ")
+        ),
+        "reserved": lambda row: human_rate(row["reserved_bps"]) if row["reserved_bps"] else None,
+        "rate": _rate("rate_bps"),
+        "backlog": lambda row: human_size(row["backlog_bytes"]) if row["backlog_bytes"] else None,
+        "dropped": lambda row: row["dropped_packets"] or None,
+    },
+    "flows": {
+        "flow": "id",
+        "state": lambda row: "running" if row["end_s"] is None else "ended",
+        "protocol": "protocol",
+        "way": lambda row: f"{row['source']} → {row['destination']}",
+        "class": lambda row: (
+            f"call {row['call']}" if row["call"] else row["class"].replace("_", " ")
+        ),
+        "rate": _rate("rate_bps"),
+        "carried": _rate("throughput_bps"),
+        "loss": lambda row: None if row["loss"] is None else human_fraction(row["loss"]),
+    },
     "hierarchy": {
         "group": lambda row: row["group"] or "(all)",
         "level": "level",
@@ -248,8 +272,8 @@ def show(
         str,
         typer.Argument(
             metavar="TOPIC",
-            help="nodes, links, neighbors, routes, database, calls, marks, classes, bypass, "
-            "hierarchy, labs, or the name of a protocol of your own.",
+            help="nodes, links, neighbors, routes, database, calls, traffic, flows, marks, "
+            "classes, bypass, hierarchy, labs, or the name of a protocol of your own.",
         ),
     ],
     node: Annotated[

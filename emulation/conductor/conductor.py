@@ -125,6 +125,9 @@ class Conductor(Run):
     def reserved(self, node: int, link: int) -> int:
         return self.recorder.reservations.usage[node, link].rate
 
+    def free(self, node: int, link: int) -> int:
+        return self.recorder.reservations.free(node, link)
+
     def disturb(self, event: str, subject: str) -> None:
         self.convergence.disturb(self.clock(), event, subject)
 

@@ -289,6 +289,10 @@ class Run(ABC):
         """On the direction that leaves a node, by the events so far."""
 
     @abstractmethod
+    def free(self, node: int, link: int) -> int:
+        """The rest of that direction's capacity."""
+
+    @abstractmethod
     def disturb(self, event: str, subject: str) -> None:
         """The network is about to be changed: time its convergence, under these words."""
 

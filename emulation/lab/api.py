@@ -23,7 +23,9 @@ from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.features.traffic.section import DataPlaneSummary
 from qosnet.emulation.lab import forward
 from qosnet.emulation.lab.capture import Capture, Sink, capturing
+from qosnet.emulation.lab.feed import feed
 from qosnet.emulation.lab.files import new_file
+from qosnet.emulation.lab.flows import start_flow, stop_flow
 from qosnet.emulation.lab.session import Session, taken_effect
 from qosnet.emulation.lab.views import Views
 from qosnet.emulation.results.result import Result
@@ -353,6 +355,36 @@ class Lab:
             "share", _given(premium_share=premium_share, assured_weights=assured_weights)
         )
 
+    async def traffic(
+        self,
+        source: str | None = None,
+        destination: str | None = None,
+        *,
+        rate: str | None = None,
+        protocol: Literal["udp", "tcp"] | None = None,
+        congestion: str | None = None,
+        traffic_class: str | None = None,
+        call: str | None = None,
+        port: int | None = None,
+        size: str | None = None,
+        burst: str | None = None,
+        on: str | None = None,
+        off: str | None = None,
+        spacing: Literal["even", "poisson"] | None = None,
+        hold: str | None = None,
+        id: str | None = None,
+        wait: bool = False,
+    ) -> dict[str, Any]:
+        """Start a flow, and give its row of flows.csv. With `wait`, that has its figures."""
+        body = _given({"id": id, "from": source, "to": destination, "class": traffic_class})
+        body |= _given(rate=rate, protocol=protocol, congestion=congestion, call=call, port=port)
+        body |= _given(size=size, burst=burst, on=on, off=off, spacing=spacing, hold=hold)
+        return await start_flow(self._live, body, wait)
+
+    async def stop_traffic(self, id: str) -> dict[str, Any]:
+        """End a flow, unless it has ended, and give its row of flows.csv."""
+        return await stop_flow(self._live, id)
+
     async def play(self, kind: str, body: object) -> None:
         """Begin any event of the scenario format, such as `traffic` or `virtual_path`."""
         await self._live.play(kind, body)
@@ -417,6 +449,9 @@ class Lab:
     async def _converge_after(self, span: int, event: str) -> float:
         await self._live.see_through(span)
         return await self._converge_on(event)
+
+    async def _feed(self, send: Sink, follow: bool) -> None:
+        await feed(self._live.conductor, send, follow)
 
     async def _converge_on(self, event: str) -> float:
         with taken_effect(event):

@@ -48,6 +48,7 @@ class _Feed:
             self._backlog,
             conductor.topology,
             zero_ns=conductor.zero,
+            introduces=True,
             clock_offset_ns=0 if conductor.backend.virtual_time else time.time_ns() - self._since,
         )
 

@@ -8,11 +8,8 @@ from qosnet.emulation.features.traffic.flows import Flows, StopTraffic
 from qosnet.emulation.lab.session import Session
 from qosnet.topologies.text.errors import InputError
 
-_KEYS = {"source": "from", "destination": "to", "traffic_class": "class"}
 
-
-async def start_flow(session: Session, wait: bool = False, **terms: object) -> Row:
-    body = {_KEYS.get(key, key): value for key, value in terms.items() if value is not None}
+async def start_flow(session: Session, body: dict[str, object], wait: bool) -> Row:
     if wait and "hold" not in body:
         raise InputError("wait: a flow without a hold has no end to wait for")
     flow = cast(Flow, await session.play("traffic", body))

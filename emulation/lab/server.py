@@ -22,8 +22,6 @@ from qosnet.emulation.core.errors import EmulationError, explained
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.lab.api import Lab, Outcome
 from qosnet.emulation.lab.client import VERSION, line
-from qosnet.emulation.lab.feed import feed
-from qosnet.emulation.lab.flows import start_flow, stop_flow
 from qosnet.emulation.lab.registry import Entry
 from qosnet.emulation.lab.tasks import first_of, whichever_first
 from qosnet.emulation.results.folder import unused_folder
@@ -43,6 +41,8 @@ _METHODS = (
     "pause",
     "mark",
     "unmark",
+    "traffic",
+    "stop_traffic",
     "share",
     "impair",
     "occupy",
@@ -257,14 +257,9 @@ class Server:
         if operation == "capture":
             return await self._capture(caller, **arguments)
         if operation == "feed":
-            conductor, follow = self._lab._live.conductor, bool(arguments.get("follow"))
-            sending = partial(feed, conductor, caller.send_bytes, follow)
+            sending = partial(self._lab._feed, caller.send_bytes, bool(arguments.get("follow")))
             await whichever_first(sending, caller.hung_up, self._stopping.wait)
             return None
-        if operation == "traffic":
-            return await start_flow(self._lab._live, **arguments)
-        if operation == "stop_traffic":
-            return await stop_flow(self._lab._live, arguments["id"])
         if operation == "hold":
             await self._hold(caller, arguments)
             return None

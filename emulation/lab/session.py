@@ -119,7 +119,14 @@ class Session:
             action = await self._new_call(body)
             await self.conductor.play(action)
         else:
-            action = self.parse(kind, body)
+            flows = self._context.ids.setdefault("flow", {})
+            earlier = len(flows)
+            try:
+                action = self.parse(kind, body)
+            except (InputError, EmulationError):
+                while len(flows) > earlier:
+                    flows.popitem()  # so that the id of one that is refused can be tried again
+                raise
             await self._begin(kind, body, action)
         await self._catch_up()
         return action
@@ -136,6 +143,10 @@ class Session:
                 )
                 now = book.row(call.id) or {}
                 row |= {key: now.get(key) for key in PROTECTION_COLUMNS}
+            elif row["outcome"] == "rejected":
+                await self._catch_up()  # the reason is worded once the events are in order
+                now = self.conductor.tracker(Calls).book.row(call.id) or {}
+                row |= {key: now.get(key) for key in ("reason", "blocked_link")}
             return row
 
     async def modify(self, body: Mapping[str, object]) -> Row:

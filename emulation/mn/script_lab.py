@@ -11,6 +11,8 @@ _POSITIONS = {
     "call": ("source", "destination"),
     "burst": ("source", "destination"),
     "release": ("id",),
+    "traffic": ("source", "destination"),
+    "stop_traffic": ("id",),
     "sleep": ("time",),
     "play": ("kind", "body"),
     "converge": (),

@@ -39,6 +39,8 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "bare_links": json.loads,
     "bare_causes": json.loads,
     "backup_paths": json.loads,
+    "blocked_link": int,
+    "reason": str,
 }
 COLUMNS = tuple(_READERS)
 PROTECTION_COLUMNS = ("protected", "bare_links", "bare_causes", "backup_paths")

@@ -18,6 +18,8 @@ _HEADERS = struct.Struct("!16sH6sH12sHH")
 _IP_MIDDLE = b"\x00\x00\x40\x00\x40\x11"  # no id, don't fragment, TTL 64, UDP
 _IP_START = b"\x45\x00"
 _UDP = 17
+_UDP_PORTS, _OUR_PORTS = slice(34, 38), addresses.UDP_PORT.to_bytes(2) * 2
+_NAMES_IN_A_COMMENT = 200
 # From the start of the file to its note: the block's head, the section's, the option's.
 _NOTE_OFFSET = 8 + 16 + 4
 
@@ -36,6 +38,8 @@ class TraceWriter:
 
     Times are on the run's clock. `clock_offset_ns` is added to each, to make it a time of day.
     `zero_ns` is the run's time 0; if it is not known yet, call `set_zero` when it is.
+    A capture that begins late misses the messages that name the nodes. If it `introduces` them,
+    its first datagram has their names in comments, where Wireshark's dissector can read them.
     """
 
     def __init__(
@@ -45,7 +49,9 @@ class TraceWriter:
         *,
         zero_ns: int | None = None,
         clock_offset_ns: int = 0,
+        introduces: bool = False,
     ) -> None:
+        self._introduction = _introduction(topology) if introduces else b""
         self._file = file
         self._offset = clock_offset_ns
         self._links = topology.links
@@ -91,14 +97,17 @@ class TraceWriter:
         """Record an Ethernet frame as it is."""
         size = len(frame)
         padding = -size % 4
-        length = 32 + size + padding
+        options = b""
+        if self._introduction and frame[_UDP_PORTS] == _OUR_PORTS:
+            options, self._introduction = self._introduction, b""
+        length = 32 + size + padding + len(options)
         time = time_ns + self._offset
         buffer = self._buffer
         buffer += _PACKET_HEAD.pack(
             blocks.PACKET, length, link, time >> 32, time & 0xFFFFFFFF, size, size
         )
         buffer += frame
-        buffer += bytes(padding) + _LENGTH.pack(length)
+        buffer += bytes(padding) + options + _LENGTH.pack(length)
         if len(buffer) >= _BUFFER_BYTES:
             self.flush()
 
@@ -155,6 +164,14 @@ def _interface(topology: Topology, link: int) -> bytes:
         (blocks.INTERFACE_RESOLUTION, _NANOSECONDS),
     ]
     return _block(blocks.INTERFACE, struct.pack("<HHI", blocks.ETHERNET, 0, 0) + _options(options))
+
+
+def _introduction(topology: Topology) -> bytes:
+    lines = [b"%d %s" % (number, _text(node.name)) for number, node in enumerate(topology.nodes)]
+    parts = (
+        lines[at : at + _NAMES_IN_A_COMMENT] for at in range(0, len(lines), _NAMES_IN_A_COMMENT)
+    )
+    return _options([(blocks.COMMENT, b"\t".join([b"qosnet nodes", *part])) for part in parts])
 
 
 def _names(topology: Topology) -> bytes:

@@ -662,6 +662,16 @@ local function name_of(id)
   return printable(names[tostring(id)] or ("#" .. tostring(id)))
 end
 
+-- A live capture begins after the nodes have said their names, so its first datagram lists them.
+local comment_field = Field.new("frame.comment")
+
+local function learn_listed_names()
+  for _, comment in ipairs({comment_field()}) do
+    local list = tostring(comment.value):match("^qosnet nodes(\t.*)")
+    for id, name in (list or ""):gmatch("\t(%d+) ([^\t]*)") do names[id] = name end
+  end
+end
+
 local function learn_name(message, sender)
   local tag, name, kind = message.value.type.value, message.value.name, message.value.kind
   if not name or name.kind ~= "text" then return end
@@ -998,6 +1008,7 @@ end
 
 local function dissector(tvb, pinfo, root)
   if pinfo.in_error_pkt then return 0 end  -- the start of a datagram, quoted by ICMP
+  learn_listed_names()
   pinfo.cols.protocol = "qosnet"
   pinfo.cols.info = guarded(dissect, root:add(qosnet, tvb()), tvb, pinfo)
   return tvb:len()

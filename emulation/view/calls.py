@@ -6,11 +6,13 @@ from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
 from qosnet.emulation.features.calls.reasons import Told
 from qosnet.emulation.features.calls.wording import because
+from qosnet.emulation.view.backups import add_backups
 from qosnet.emulation.view.frames import Level, Seconds
 from qosnet.emulation.view.model import Attempt, Block, Call, Modification
-from qosnet.emulation.view.replay import Replay
+from qosnet.emulation.view.replay import Notes, Replay
 from qosnet.emulation.view.sampling import Sample, SuccessOverTime
 from qosnet.protocols.calls.events import CallModified, CallRejected
+from qosnet.protocols.core.preemption import LOWEST
 
 _SAMPLE = 1000
 
@@ -19,10 +21,10 @@ class CallStories(CallObserver):
     """The charts count every call. Only a sample is kept whole."""
 
     def __init__(self, replay: Replay, end: float, frames: int, pinned: Collection[str]) -> None:
-        self.sample: Sample[tuple[CallRecord, dict[int, Told]]] = Sample(_SAMPLE, pinned)
+        self.sample: Sample[tuple[CallRecord, Notes]] = Sample(_SAMPLE, pinned)
         self.in_progress = Level(end, frames)
         self.acceptance = SuccessOverTime(end)
-        self._seconds, self._reasons = replay.seconds, replay.reasons
+        self._seconds, self._notes = replay.seconds, replay.notes
         replay.book.observers.append(self)
 
     def decided(self, call: CallRecord, attempt: AttemptRecord) -> None:
@@ -45,16 +47,19 @@ class CallStories(CallObserver):
             kind = "disrupted"
         else:
             kind = type(first), first is not None and first.crankbacks > 0
-        self.sample.add(name, (call, self._reasons.of(call)), kind)
+        self.sample.add(name, (call, self._notes(call)), kind)
 
     def chosen(self) -> list[Call]:
         """The sample of the calls that have been closed, in the order in which they were due."""
-        stories = (story(call, told, self._seconds) for call, told in self.sample.chosen())
+        stories = (story(call, notes, self._seconds) for call, notes in self.sample.chosen())
         return sorted(stories, key=lambda call: call.offered)
 
 
-def story(call: CallRecord, told: dict[int, Told], seconds: Seconds) -> Call:
-    offer = call.offer
+def story(call: CallRecord, notes: Notes, seconds: Seconds) -> Call:
+    offer, (told, news) = call.offer, notes
+    attempts = [_attempt(each, told.get(each.number, Told()), seconds) for each in call.attempts]
+    for attempt in attempts:
+        add_backups(attempt, news, seconds)
     return Call(
         id=offer.call,
         source=offer.node,
@@ -63,8 +68,11 @@ def story(call: CallRecord, told: dict[int, Told], seconds: Seconds) -> Call:
         rate=offer.rate,
         burst=offer.burst,
         max_delay=None if offer.max_delay is None else offer.max_delay / 1e9,
-        attempts=[_attempt(each, told.get(each.number, Told()), seconds) for each in call.attempts],
+        attempts=attempts,
         peak=offer.peak,
+        priority=None if offer.priority == LOWEST else offer.priority,
+        protect=offer.protect,
+        call_class=offer.call_class,
         is_drawn=is_from_workload(offer.call),
     )
 

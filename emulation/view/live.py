@@ -8,13 +8,12 @@ from qosnet.emulation.core.events import Note
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.samples import TcpSampled, TrafficSampled
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
-from qosnet.emulation.features.calls.reasons import Told
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.view.calls import story
 from qosnet.emulation.view.frames import cell
 from qosnet.emulation.view.log import Log
 from qosnet.emulation.view.model import Figure, Mark, Moment, Queue, Stream
-from qosnet.emulation.view.replay import Replay
+from qosnet.emulation.view.replay import Notes, Replay
 from qosnet.emulation.view.traffic import Reading, Series, busiest_streams
 from qosnet.node.kernel.counters import ALL
 from qosnet.protocols.core.config import SECOND
@@ -38,7 +37,7 @@ class Live(CallObserver):
         replay.book.totals.counted_from = 0
         self._lines: deque[tuple[int, Mark]] = deque(maxlen=_LINES)
         self._calls: dict[str, tuple[int, CallRecord]] = {}  # in the order of their versions
-        self._past: dict[str, dict[int, Told]] = {}  # those of them that are over, oldest first
+        self._past: dict[str, Notes] = {}  # those of them that are over, oldest first
         self._forgotten: deque[tuple[int, str]] = deque(maxlen=_FORGOTTEN)
         self._samples: deque[TrafficSampled] = deque()
         self._tcp: deque[TcpSampled] = deque()
@@ -83,7 +82,7 @@ class Live(CallObserver):
             dropping=dropping,
             spans=replay.history.current(),
             in_progress=len(self._calls) - len(self._past),
-            calls=[story(call, self._told(call), replay.seconds) for _, call in changed][::-1],
+            calls=[story(call, self._notes(call), replay.seconds) for _, call in changed][::-1],
             forgotten=[name for version, name in forgotten if version > after > 0],
             marks=[mark for version, mark in self._lines if version > after],
             queues=[] if link is None else self._queues(link),
@@ -97,7 +96,7 @@ class Live(CallObserver):
 
     def closed(self, call: CallRecord) -> None:
         self._touch(call)
-        self._past[call.offer.call] = self._replay.reasons.of(call)
+        self._past[call.offer.call] = self._replay.notes(call)
         if len(self._past) > _PAST_CALLS:
             oldest = next(iter(self._past))
             del self._past[oldest], self._calls[oldest]
@@ -115,9 +114,9 @@ class Live(CallObserver):
             if known := self._calls.get(getattr(event, "call", "")):
                 self._touch(known[1])
 
-    def _told(self, call: CallRecord) -> dict[int, Told]:
+    def _notes(self, call: CallRecord) -> Notes:
         name = call.offer.call
-        return self._past[name] if name in self._past else self._replay.reasons.of(call)
+        return self._past[name] if name in self._past else self._replay.notes(call)
 
     def _sampled(self, event: TrafficSampled) -> None:
         self._samples.append(event)

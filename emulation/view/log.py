@@ -5,15 +5,23 @@ from typing import Any
 
 from qosnet.emulation.core.events import LinkFailed, LinkRestored, NodeFailed, NodeRestored, Note
 from qosnet.emulation.core.journal import Journal
-from qosnet.emulation.features.bursts.reasons import deflection_reason
+from qosnet.emulation.features.bursts.reasons import obstruction
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
-from qosnet.emulation.features.calls.wording import because
+from qosnet.emulation.features.calls.wording import because, way
 from qosnet.emulation.view.history import link_name
 from qosnet.emulation.view.model import Mark
 from qosnet.emulation.view.replay import Replay
-from qosnet.protocols.bursts.events import BurstAccepted, BurstDeflected, BurstRejected
-from qosnet.protocols.calls.causes import NORMAL
-from qosnet.protocols.calls.events import CallModified, CallRejected, ModifyRejected
+from qosnet.protocols.bursts.events import BurstAccepted, BurstObstructed, BurstRejected
+from qosnet.protocols.calls.causes import MOVED, NORMAL, PREEMPTED
+from qosnet.protocols.calls.events import (
+    CallModified,
+    CallProtected,
+    CallRejected,
+    CallSwitched,
+    CallWaiting,
+    ModifyRejected,
+    Preempted,
+)
 from qosnet.protocols.link.events import Adjacency
 from qosnet.topologies.model import Topology
 from qosnet.topologies.text.units import human_rate, human_time
@@ -46,11 +54,15 @@ class Log(CallObserver):
         self._loud_nodes: set[int] = set()
         replay.history.observers.append(write)
         replay.book.observers.append(self)
+        journal.watch(CallProtected, self._protected)
+        journal.watch(CallSwitched, self._switched)
+        journal.watch(CallWaiting, self._waiting)
+        journal.watch(Preempted, self._preempted)
         journal.watch(CallModified, self._modified)
         journal.watch(ModifyRejected, self._not_modified)
         journal.watch(BurstAccepted, self._burst_accepted)
         journal.watch(BurstRejected, self._burst_rejected)
-        journal.watch(BurstDeflected, self._burst_deflected)
+        journal.watch(BurstObstructed, self._burst_obstructed)
         journal.watch(Adjacency, self._adjacency)
         journal.watch(LinkFailed, lambda e: None if e.silent else self._loud_links.add(e.link))
         journal.watch(NodeFailed, lambda e: None if e.silent else self._loud_nodes.add(e.node))
@@ -71,8 +83,9 @@ class Log(CallObserver):
             text = f"Call {name}, {ends}, is {verdict}. {told.reason if told else ''}"
             self._say(outcome.time, verdict, text, name)
             return
-        verdict = "connected" if attempt.number == 1 else "restored"
-        text = f"Call {name} is {verdict} on {self._way(outcome.path)}"
+        verdict = "connected" if attempt.number == 1 else "moved" if attempt.is_move else "restored"
+        text = f"Call {name} is {verdict} {'to' if attempt.is_move else 'on'} "
+        text += self._way(outcome.path)
         text += f", with {human_rate(outcome.rate)}"
         if outcome.delay_bound is not None:
             text += f" and a bound of {human_time(outcome.delay_bound)}"
@@ -82,9 +95,10 @@ class Log(CallObserver):
         name, ending = call.offer.call, attempt.ending
         if ending and ending.cause == NORMAL:
             self._say(ending.time, "released", f"Call {name} is released", name)
-        elif ending:
+        elif ending and ending.cause != MOVED:
             reason = self._replay.reasons.of(call)[attempt.number].reason
-            self._say(ending.time, "cut", f"Call {name} is cut off. {reason}", name)
+            kind = "preempted" if ending.cause == PREEMPTED else "cut"
+            self._say(ending.time, kind, f"Call {name} is cut off. {reason}", name)
 
     def closed(self, call: CallRecord) -> None:
         if call.current.is_withdrawn:
@@ -97,6 +111,30 @@ class Log(CallObserver):
 
     def _way(self, path: Sequence[int]) -> str:
         return " → ".join(self._names[node] for node in path)
+
+    def _protected(self, event: CallProtected) -> None:
+        count, subject = len(event.protected), f"Call {event.call}{' (way back)' * event.is_reply}"
+        text = f"{subject} has a backup for {count} of {count + len(event.bare)} links"
+        if event.bare:
+            text += f", and none for {link_name(self._topology, event.bare[0])}"
+            text += f". {because(event.causes[0])}"
+        self._say(event.time, "protected", text, event.call)
+
+    def _switched(self, event: CallSwitched) -> None:
+        text = f"{self._names[event.node]} puts call {event.call}{' (way back)' * event.is_reply}"
+        text += f" on its backup: {self._way(event.new_path)}"
+        self._say(event.time, "switched", text, event.call)
+
+    def _waiting(self, event: CallWaiting) -> None:
+        text = f"Call {event.call} has no route yet, and keeps trying. {because(event.cause)}"
+        self._say(event.time, "waiting", text, event.call)
+
+    def _preempted(self, event: Preempted) -> None:
+        """One that was up is told of when it is cut off."""
+        if not event.was_up:
+            text = f"Call {event.by} pre-empts a backup or a SETUP of call {event.call}"
+            text += f", at {way(self._topology, event.link, event.node)}"
+            self._say(event.time, "preempted", text, event.call)
 
     def _modified(self, event: CallModified) -> None:
         text = f"Call {event.call} is modified to {human_rate(event.requested)}"
@@ -114,9 +152,8 @@ class Log(CallObserver):
         text = f"Burst {event.burst} is refused{where}. {because(event.cause)}"
         self._say(event.time, "rejected", text)
 
-    def _burst_deflected(self, event: BurstDeflected) -> None:
-        reason = deflection_reason(self._topology, self._replay.reservations, event)
-        self._say(event.time, "burst", f"Burst {event.burst} is deflected. {reason}")
+    def _burst_obstructed(self, event: BurstObstructed) -> None:
+        self._say(event.time, "burst", obstruction(self._topology, event, f"burst {event.burst}"))
 
     def _adjacency(self, event: Adjacency) -> None:
         """Only a loss that nothing loud explains, which tells when a silent failure is noticed."""

@@ -93,6 +93,26 @@ class Modification(Struct):
     reason: str | None  # of a refusal
 
 
+class Standby(Struct):
+    """A route's backups from this time on. `bare` has each link that has none, with the cause."""
+
+    time: float
+    is_reply: bool
+    protected: int  # links
+    bare: list[tuple[int, str]]
+    ways: list[tuple[tuple[int, ...], tuple[int, ...]]]  # nodes and links
+
+
+class Takeover(Struct):
+    """`node` put the packets on a backup. They now take all of `path`."""
+
+    time: float
+    is_reply: bool
+    node: int
+    path: tuple[int, ...]
+    links: tuple[int, ...]
+
+
 class Attempt(Struct):
     number: int
     offered: float
@@ -112,6 +132,8 @@ class Attempt(Struct):
     reply_path: list[int] = []
     reply_links: list[int] = []
     modifications: list[Modification] = []
+    standbys: list[Standby] = []
+    takeovers: list[Takeover] = []
 
 
 class Call(Subject, kw_only=True):
@@ -119,6 +141,9 @@ class Call(Subject, kw_only=True):
     max_delay: float | None
     attempts: list[Attempt]
     peak: int | None = None
+    priority: int | None = None  # unless it is the default
+    protect: str = "none"
+    call_class: str | None = None
 
 
 class Burst(Subject, kw_only=True):

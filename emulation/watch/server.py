@@ -71,6 +71,9 @@ class Watch:
         self._scenario, self._live = scenario, Live(scenario, journal)
 
     async def __call__(self, scope: Any, receive: _Receive, send: Any) -> None:
+        if scope["type"] == "lifespan":
+            for _ in ("startup", "shutdown"):
+                await send({"type": f"{(await receive())['type']}.complete"})
         if scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         if scope["type"] != "http":

@@ -1,7 +1,7 @@
 """What a switch reports about bursts."""
 
 from qosnet.protocols.core.records import Event
-from qosnet.protocols.core.units import LinkId, NodeId
+from qosnet.protocols.core.units import LinkId, NodeId, Rate
 
 
 class BurstCourse(Event):
@@ -16,6 +16,21 @@ class BurstCourse(Event):
 
 class BurstDeflected(BurstCourse):
     """This switch rewrote a reservation's route. `path` includes what still lies ahead."""
+
+
+class BurstObstructed(Event):
+    """Why this switch took a `bypass` of that type, or with none refused a reservation.
+
+    `link` leaves `tail`, which is this switch or the next. `free` is what this one knows of it.
+    """
+
+    burst: str
+    cause: str  # bandwidth, link_down, turn; or narrower, than the preferred segment
+    link: LinkId
+    tail: NodeId
+    rate: Rate
+    free: Rate
+    bypass: str
 
 
 class BurstAccepted(BurstCourse):

@@ -50,6 +50,7 @@ class Bursts(Protocol):
         events.BurstDeflected,
         events.BurstDelivered,
         events.BurstEnded,
+        events.BurstObstructed,
         events.BurstRejected,
         events.BypassPrepared,
         events.PathOpened,

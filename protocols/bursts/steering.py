@@ -5,7 +5,8 @@ from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
-from qosnet.protocols.bursts.messages import MAX_HOPS, PathSetup, Routed
+from qosnet.protocols.bursts.events import BurstObstructed
+from qosnet.protocols.bursts.messages import MAX_HOPS, BurstReserve, PathSetup, Routed
 from qosnet.protocols.bursts.segments import LocalTables, Segment
 from qosnet.protocols.bursts.settings import BurstSettings
 from qosnet.protocols.core.context import Context
@@ -97,8 +98,10 @@ class Steering:
                     and self._tables.available(bypass.segment) >= rate
                     and (deflected := self._deflect(packet, bypass))
                 ):
+                    self._tell(packet, rate, cause or "bandwidth", bypass.kind, not cause)
                     return deflected
         if cause is not None:
+            self._tell(packet, rate, cause, "", False)
             raise RefusedError(cause)
         return packet  # only the second link is blocked, and the next switch may get around it
 
@@ -111,7 +114,13 @@ class Steering:
         nodes = self._tables.nodes(choice)
         if choice == segment or nodes is None or self._tables.available(choice) < rate:
             return None
-        return self._deflect(packet, Bypass(choice, nodes, len(segment)))
+        bypass = Bypass(choice, nodes, len(segment))
+        if deflected := self._deflect(packet, bypass):
+            free = self._tables.available(segment)
+            cause = "bandwidth" if free < rate else "narrower"
+            cause = cause if segment[0] in self._neighbours.up else "link_down"
+            self._tell(packet, rate, cause, bypass.kind, free < self._tables.available(segment[:1]))
+        return deflected
 
     def bypasses(self, route: tuple[int, ...], segment: Segment) -> list[Bypass]:
         """Every bypass of a route's first segment: types a, b, c, and the widest of each first."""
@@ -150,6 +159,14 @@ class Steering:
         if hop and not self.permits((packet.route[hop - 1], self._context.node, neighbour.node)):
             return "turn"
         return None if usable and self._tables.available((port,)) >= rate else "bandwidth"
+
+    def _tell(self, packet: Routed, rate: int, cause: str, bypass: str, is_second: bool) -> None:
+        """Of reservations only, as unreserved packets are too many."""
+        if isinstance(packet, BurstReserve):
+            context, segment = self._context, packet.links[packet.hop : packet.hop + 1 + is_second]
+            tail = self._neighbours.up[segment[0]].node if len(segment) > 1 else context.node
+            figures = segment[-1], tail, rate, max(0, self._tables.available(segment)), bypass
+            context.emit(BurstObstructed(context.now, context.node, packet.burst, cause, *figures))
 
     def _may_deflect(self, packet: Routed) -> bool:
         return (

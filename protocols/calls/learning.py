@@ -292,7 +292,7 @@ class LearningPlanner(Planner):
             return stack.delay_left(leg.setup), leg.setup.max_hops
         parent = leg.stack[-1]
         if self._predicts:
-            return self._estimates(leg.setup).child_quotas(parent, self.predictor)
+            return self.quotas(leg)
         return (
             None if parent.quota is None else max(parent.quota - parent.spent, 0),
             None if parent.hop_quota is None else max(parent.hop_quota - parent.hops_spent, 0),

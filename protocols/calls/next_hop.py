@@ -3,6 +3,8 @@
 It sends nothing. Each search ends in the SETUP to pass on, or in the blockage to hand upstream.
 """
 
+from functools import partial
+
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes, stack
@@ -15,6 +17,7 @@ from qosnet.protocols.calls.lens import Lens, barred_hops, is_barred
 from qosnet.protocols.calls.messages import Crankback, DesignatedTransitList, Release, Setup, Tally
 from qosnet.protocols.calls.planner import Planner
 from qosnet.protocols.calls.rates import least_rate
+from qosnet.protocols.calls.shortfalls import shortfall
 from qosnet.protocols.calls.stack import Blockage
 from qosnet.protocols.core.context import Context
 from qosnet.protocols.core.ledger import Ledger
@@ -226,6 +229,9 @@ class NextHop:
         return blockage
 
     def _report_blockage(self, leg: Leg, blockage: Blockage) -> None:
+        if not leg.setup.backup:
+            planner, room = self._planner_for(leg), partial(self._room, leg)
+            self._context.emit(shortfall(self._context, planner, leg, blockage, room))
         if blockage.index is not None and not leg.setup.backup:
             context, setup = self._context, leg.setup
             context.emit(

@@ -9,11 +9,12 @@ from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.estimates import Estimates
-from qosnet.protocols.calls.findings import Findings
+from qosnet.protocols.calls.findings import Findings, Lessons
 from qosnet.protocols.calls.leg import Leg, Retries
 from qosnet.protocols.calls.lens import Lens
 from qosnet.protocols.calls.messages import DesignatedTransitList, Setup
 from qosnet.protocols.calls.predictors import Predictor
+from qosnet.protocols.calls.route_map import RouteMap
 from qosnet.protocols.calls.stack import (
     Blockage,
     Stack,
@@ -127,6 +128,16 @@ class Planner:
     def report(self, leg: Leg) -> Findings | None:
         """What a crankback takes upstream from here."""
         return None
+
+    def chart(self, leg: Leg) -> RouteMap:
+        """What it knows of the group for which the leg lacks a DTL."""
+        top = len(leg.stack[-1].group) + 1 if leg.stack else 0
+        lessons = leg.search.lessons if leg.search else Lessons()
+        return RouteMap(self._views(), top, leg.setup, lessons, self._residual)
+
+    def quotas(self, leg: Leg) -> tuple[int | None, int | None]:
+        """The predictor's for that group, of delay and of hops."""
+        return self._estimates(leg.setup).child_quotas(leg.stack[-1], self.predictor)
 
     def _out_of_retries(self, leg: Leg, blockage: Blockage) -> Blockage:
         limited = self._context.settings.max_crankbacks

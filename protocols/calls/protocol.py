@@ -29,6 +29,7 @@ from qosnet.protocols.calls.pacing import Pacer
 from qosnet.protocols.calls.planner import Planner
 from qosnet.protocols.calls.predictors import Predictor
 from qosnet.protocols.calls.setup_timer import SetupTimer
+from qosnet.protocols.calls.shortfalls import Shortfall
 from qosnet.protocols.calls.signalling import Signalling
 from qosnet.protocols.calls.source import Parts
 from qosnet.protocols.core.config import PortConfig
@@ -58,6 +59,7 @@ class CallControl(Protocol):
         events.ModifyRejected,
         events.Pinned,
         events.Preempted,
+        Shortfall,
         events.Unpinned,
     )
 

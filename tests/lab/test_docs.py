@@ -6,8 +6,10 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 from labs import user_in
+from real_backends import needs_mininet
 from scenarios import sim
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -24,8 +26,33 @@ def plain(text):
     return [" ".join(_MEASURED.sub("", line).split()) for line in text.splitlines()]
 
 
+def sessions():
+    """The tutorial's commands before its part with real packets, and in it."""
+    whole = "".join(blocks("guide/tutorial.md", "console"))
+    cut = whole.index("$ qosnet example studio")
+    return whole[:cut], whole[cut:]
+
+
+@needs_mininet
+@pytest.mark.alone
+def test_the_tutorials_real_packets(tmp_path):
+    def shapes(text):
+        """Figures are measured, and a flow may add to its line."""
+        return re.sub(r"[\d.]+( [mµ]?s\b)?", "#", " ".join(text.split()))
+
+    delays = []
+    with user_in(tmp_path) as user:
+        for step in re.split(r"^\$ ", sessions()[1].replace("3s", "1s"), flags=re.MULTILINE)[1:]:
+            command, _, shown = step.partition("\n")
+            done = user.run(*shlex.split(command)[1:], status=int(shown.startswith("rejected")))
+            for line in shown.splitlines():
+                assert shapes(line) in shapes(done.stdout + done.stderr), command
+            delays += map(float, re.findall(r"delay ([\d.]+) ms", done.stderr))
+    assert delays[0] > 2 * delays[1] >= 24
+
+
 def test_the_tutorial_prints_what_it_shows(tmp_path):
-    session = "".join(blocks("guide/tutorial.md", "console"))
+    session, _ = sessions()
     steps = re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]
     assert len(steps) > 20
     with user_in(tmp_path) as user:

@@ -228,3 +228,22 @@ async def test_each_use_of_an_id_has_its_own_story(tmp_path):
     assert (first["id"], second["id"]) == ("v", "v~2")
     assert first["attempts"][0]["outage"] > 0.05 and second["attempts"][0]["outage"] == 0
     assert len(first["rungs"]) >= 8 and len(second["rungs"]) == 3
+
+
+def test_busiest_links_leave_out_the_warm_up_as_links_csv_does(tmp_path):
+    (run,) = runs_in(run_into(tmp_path, BUSY | {"warmup": "2s"}) / "report.html")
+    rows = read_sheet(tmp_path / "links.csv")
+    shares = [int(row["mean_reserved_bps"]) / int(row["capacity_bps"]) for row in rows]
+    assert max(shares) > 0.1 and run["mean_loads"] == pytest.approx(shares, abs=1e-5)
+
+
+def test_expectations_are_answered_in_their_own_units(tmp_path):
+    expect = ["calls.acceptance < 50%", "call.c1.setup_s < 1500ms", "call.c1.rate_bps > 1kbps"]
+    (run,) = runs_in(run_into(tmp_path, SCENARIO | {"expect": expect}) / "report.html")
+    found = [each["found"] for each in run["expectations"]]
+    assert (found[0], found[1][-3:], found[2]) == ("50%", " ms", "30,000 kbps")
+
+
+def test_an_unknown_id_is_refused(copy):
+    with pytest.raises(InputError, match=r"no call or burst has the id 'nmed'.*named"):
+        write_report(copy, pinned=["nmed"])

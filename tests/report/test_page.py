@@ -4,58 +4,13 @@ from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
-from browser import CHROMIUM, DRIVER, start_browser
+from browser import CHROMIUM, DRIVER, Page, start_browser
 from reports import HOSTILE, SCENARIO, run_into
 
 from qosnet.emulation.view.page import write_comparison, write_report
 
 pytest.importorskip("selenium", reason="selenium is not installed")
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="no chromium and chromedriver")
-
-
-class Page:
-    def __init__(self, browser, downloads):
-        self.browser = browser
-        self.downloads = downloads
-
-    def open(self, path, address=""):
-        self.browser.get("about:blank")
-        self.browser.get(path.as_uri() + address)
-        self.wait(lambda: self.all(".switch"))
-
-    def wait(self, condition):
-        from selenium.webdriver.support.wait import WebDriverWait
-
-        return WebDriverWait(self.browser, 60, 0.05).until(lambda _: condition())
-
-    def one(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def all(self, selector):
-        return self.browser.find_elements("css selector", selector)
-
-    def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
-        return [t.replace("\xa0", " ") for t in self.browser.execute_script(script, selector)]
-
-    def text(self, selector):
-        return "\n".join(self.texts(selector))
-
-    def click(self, selector, text=""):
-        index = next(i for i, found in enumerate(self.texts(selector)) if text in found)
-        self.all(selector)[index].click()
-
-    def click_slider(self, share):
-        from selenium.webdriver import ActionChains
-
-        slider = self.one(".track input")
-        offset = round((share - 0.5) * slider.size["width"])
-        actions = ActionChains(self.browser, duration=0)
-        actions.move_to_element_with_offset(slider, offset, 0).click().perform()
-
-    @property
-    def time(self):
-        return float(self.text("output").split()[0])
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +74,10 @@ def test_the_slider_and_the_play_button_move_loads_failures_and_leaders(page):
 def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     page.one("[data-id=c1]").click()
     story = page.text(".story")
-    assert "B cranked back. Not enough free bandwidth" in story and "Blocked at B–D" in story
+    assert (
+        "B cranked back. Needs 30 Mbps; B → D has 5 Mbps free." in story
+        and "Blocked at B–D" in story
+    )
     assert "A → C → D → E" in story and "Cut off at 2.000 s" in story
     assert "A → B → D → E" in story
     page.click(".story button", "Attempt 1")
@@ -128,7 +86,7 @@ def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     assert drawn == [3, 1, 1]
     assert page.texts(".ladder td > b")[:3] == ["SETUP", "RELEASE", "SETUP"]
     assert page.texts(".ladder tbody tr:first-child .transit b") == ["west", "B"]
-    quota, spent = page.texts(".ladder tbody tr:first-child .amount div:first-child")
+    quota, spent = page.texts(".ladder tbody tr:first-child .level:first-child .amount")
     assert (quota, spent) == ("40 ms", "0 s")
 
     page.browser.refresh()
@@ -136,7 +94,9 @@ def test_a_call_shows_its_attempts_its_ladder_and_why(page):
     page.click("option", "Rejected")
     assert page.texts(".entry .id") == ["huge"]
     page.one("[data-id=huge]").click()
-    assert "Rejected by its source, with no SETUP sent. Not enough" in page.text(".story")
+    assert "Rejected by its source, with no SETUP sent. Needs 1 Gbps; the widest" in page.text(
+        ".story"
+    )
     page.one("[type=search]").send_keys("nothing")
     assert page.text(".entries") == "None matches."
 
@@ -246,3 +206,98 @@ def test_calls_on_a_silently_dead_link_show_their_harm(browsing, tmp_path):
     browsing.one("[data-id=unnoticed]").click()
     assert "Outage: 2.9 s without a working path." in browsing.text(".story")
     assert browsing.browser.get_log("browser") == []
+
+
+def test_a_link_lists_its_calls_and_leaves_the_clock_alone(page):
+    page.click_slider(0.3)
+    then = page.time
+    page.point_at("[data-link='3'] .reach")
+    assert page.text(".story h3").startswith("A–C") and page.texts(".riding .id") == ["c1"]
+    page.click_slider(0.7)
+    assert not page.all(".riding .id")
+    page.click_slider(0.3)
+    page.one(".riding .entry").click()
+    assert page.time == then and page.text(".story [aria-pressed=true]") == "Attempt 1"
+
+
+def test_search_and_the_filter_that_follows_the_slider(page):
+    for words, found in (("C", ["c1", "huge"]), ("D link_down", ["c1"]), ("widest", ["huge"])):
+        page.one("[type=search]").send_keys(words)
+        assert page.texts(".entry .id") == found
+        page.press("ESCAPE")
+    page.click("option", "In progress at this time")
+    for share, found in ((0.05, []), (0.3, ["c1"]), (0.06, [])):
+        page.click_slider(share)
+        assert page.texts(".entry .id") == found
+
+
+def test_addresses_keep_the_attempt_and_the_time_and_back_works(page):
+    def shown():
+        return page.text(".story h3"), page.text(".story [aria-pressed=true]"), page.time
+
+    assert 0.5 < page.time < 2  # before the first failure, so that Play shows it
+    page.one("[data-id=huge]").click()
+    page.browser.execute_script("location.hash = 'calls=c1&attempt=1&t=2.5'")
+    page.wait(lambda: shown() == ("c1: A → E", "Attempt 1", 2.5))
+    page.click(".story button", "Attempt 2")
+    page.browser.back()
+    page.wait(lambda: shown() == ("c1: A → E", "Attempt 1", 2.5))
+    page.browser.back()
+    page.wait(lambda: shown()[0].startswith("huge") and page.time == 0.6)
+    page.browser.execute_script("location.hash = 'calls=nobody'")
+    page.wait(lambda: "no call “nobody”" in page.text(".story"))
+
+
+def test_keys_and_drags(page):
+    page.one("[data-id=c1]").click()
+    page.press("TAB")
+    assert page.browser.switch_to.active_element.text == "Attempt 1"
+    page.one("[data-id=huge]").click()
+    page.press("ARROW_UP")
+    assert page.text(".story h3") == "c1: A → E"
+    then = page.time
+    page.press("ARROW_RIGHT", "ESCAPE")
+    assert page.time > then and not page.all(".story h3, .map .way")
+    page.hands.drag_and_drop_by_offset(page.one(".switch"), 30, 10).perform()
+    assert page.one("[aria-selected=true]").text == "Calls"
+
+
+def test_the_saved_map_is_a_figure_that_needs_no_paint_order(page):
+    for earlier in page.downloads.glob("*.svg"):
+        earlier.unlink()
+    page.one("[data-id=c1]").click()
+    page.one("[title='Save as SVG']").click()
+    (saved,) = page.wait(lambda: [f for f in page.downloads.glob("*.svg") if f.stat().st_size])
+    texts = ElementTree.parse(saved).findall(".//{*}text")
+    assert {"A", "E", "route", "Call c1, attempt 2: A → E"} <= {text.text for text in texts}
+    assert any(f"at {page.time:.3f}" in text.text for text in texts)
+    assert {text.get("stroke", "none") for text in texts} == {"none"}
+
+
+def test_calls_of_two_seeds_are_not_taken_for_one(page, tmp_path):
+    load = [{"calls": {"per_second": 5, "rate": "1Mbps", "hold": "1s"}}]
+    named = {"at": "0s", "call": {"id": "named", "from": "n0", "to": "n1", "rate": "1Mbps"}}
+    scenario = {"topology": "line:2", "duration": "1s", "load": load, "events": [named]}
+    folders = [run_into(tmp_path / f"seed{n}", scenario, seed=n) for n in (1, 2)]
+    page.open(write_comparison(folders, tmp_path / "both.html"))
+    assert page.texts(".headings .column") == ["seed1", "seed2"]
+    assert page.texts("[data-id=named] .column") == ["✓", "✓"]
+    assert page.texts("[data-id='L0-1'] .column") == ["✓", "–"]
+    assert page.texts("[data-id='L0-1 in seed2'] .column") == ["–", "✓"]
+
+
+def test_backups_and_preemptions_are_drawn_and_told(page, tmp_path):
+    ends = {"from": "n0", "to": "n1"}
+    events = [
+        {"at": "0s", "call": {"id": "kept", "rate": "1Mbps", "protect": "path", **ends}},
+        {"at": "0s", "call": {"id": "meek", "rate": "6Mbps", "max_hops": 1, **ends}},
+        {"at": "1s", "call": {"id": "bold", "rate": "6Mbps", "priority": 0, "max_hops": 1, **ends}},
+        {"at": "2s", "fail": {"link": ["n0", "n1"]}},
+    ]
+    scenario = {"topology": "ring:4", "capacity": "10Mbps", "duration": "3s", "events": events}
+    page.open(run_into(tmp_path, scenario) / "report.html", "#calls=kept&attempt=1")
+    assert "n0 put it on a backup at 2.000 s: n0 → n3 → n2 → n1" in page.text(".story")
+    assert len(page.all(".map .way.detour")) == 3 and "backup in use" in page.text(".legend")
+    page.click("option", "Pre-empted")
+    page.one("[data-id=meek]").click()
+    assert "Call bold, of priority 0, pre-empted" in page.text(".story")

@@ -23,3 +23,11 @@ def test_a_tree_takes_the_link_of_the_table(best_effort, link, tmp_path):
     drawn = {kind: ord(a) - ord(b) - 1 for kind, (a, b) in zip(CLASSES, trees[1], strict=True)}
     assert drawn == {"premium": 1, "best_effort": link}
     assert drawn == {kind: result.tables["forwarding"][kind]["A"]["local"]["B"] for kind in CLASSES}
+
+
+def test_a_tree_leaves_a_parallel_link_that_has_failed(tmp_path):
+    events = [{"at": "1s", "fail": {"link": ["A", "B"], "index": 1}}]
+    document = {"topology": {"links": LINKS}, "events": events}
+    run(document, backend="sim", out=tmp_path)
+    premium, _ = read_trees(tmp_path / "tables.json", read_scenario(document).topology)[1]
+    assert ord(premium[0]) - ord(premium[1]) - 1 == 2

@@ -10,13 +10,16 @@ from qosnet.emulation.core.events import NodeFailed, NodeRestored, ProxyLost
 from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.features.bursts.actions import Burst, BurstWorkload
 from qosnet.emulation.features.bursts.events import BurstOffered
+from qosnet.emulation.features.bursts.reasons import obstruction, parting
 from qosnet.emulation.features.bursts.ways import VirtualPath
+from qosnet.emulation.features.calls.wording import because
 from qosnet.protocols.bursts.commands import ExchangeLoads
 from qosnet.protocols.bursts.events import (
     BurstAccepted,
     BurstCourse,
     BurstDelivered,
     BurstEnded,
+    BurstObstructed,
     BurstRejected,
 )
 from qosnet.protocols.bursts.holds import Recent
@@ -33,7 +36,9 @@ COLUMNS = (
     *("id", "source", "destination", "outcome", "path", "links", "deflections", "start_s", "end_s"),
     *("form", "virtual_path", "rate_bps", "offered_s", "cause", "planned", "bypasses"),
     *(f"packets_{count}" for count in _PACKETS),
+    "reason",
 )
+_MOST_OBSTRUCTIONS = 8  # that are told of one burst
 
 
 class _Record(Struct):
@@ -46,6 +51,7 @@ class _Record(Struct):
     sent: int = 0
     delivered: int = 0
     reordered: int = 0
+    obstructions: list[BurstObstructed] = []
 
     @property
     def succeeded(self) -> bool:
@@ -85,6 +91,7 @@ class BurstResults(Tracker):
         watch(BurstRejected, self._rejected)
         watch(BurstDelivered, self._delivered)
         watch(BurstEnded, self._ended)
+        watch(BurstObstructed, self._obstructed)
         watch(NodeFailed, self._node_failed)
         watch(ProxyLost, self._lose)
         watch(NodeRestored, lambda event: self._dead.discard(event.node))
@@ -158,6 +165,21 @@ class BurstResults(Tracker):
                 record.course = event
             self._finish(record, event.time)
 
+    def _obstructed(self, event: BurstObstructed) -> None:
+        if (record := self._open.get(event.burst)) and len(
+            record.obstructions
+        ) < _MOST_OBSTRUCTIONS:
+            record.obstructions.append(event)
+
+    def _reason(self, record: _Record) -> str | None:
+        topology, course = self.run.topology, record.course
+        parts = [obstruction(topology, event) for event in record.obstructions]
+        if course and course.bypasses and not parts:
+            parts.append(parting(topology, course))
+        if not record.succeeded and all(event.bypass for event in record.obstructions):
+            parts.append(because(record.cause or "lost"))
+        return " ".join(filter(None, parts)) or None
+
     def _delivered(self, event: BurstDelivered) -> None:
         if record := self._open.get(event.burst):
             record.delivered += event.packets
@@ -221,6 +243,7 @@ class BurstResults(Tracker):
             "packets_delivered": record.delivered,
             "packets_lost": sent - record.delivered,
             "packets_reordered": record.reordered,
+            "reason": self._reason(record),
         }
 
     def _write(self, record: _Record) -> None:

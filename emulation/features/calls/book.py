@@ -115,6 +115,7 @@ class CallBook:
         self.zero = 0
         self.totals = CallTotals(journal)
         self.observers: list[CallObserver] = []
+        self.explain: Callable[[CallRecord], Row] = lambda call: {}  # further cells of a row
         self._latest: dict[str, Row] = {}
         # An offer precedes all that follows from it, so it need not wait for its turn.
         journal.watch(CallOffered, self._offer, at_once=True)
@@ -359,6 +360,7 @@ class CallBook:
             protect=offer.protect,
         )
         row["class"] = offer.call_class
+        row |= self.explain(call)
         if isinstance(outcome, CallRejected):
             row.update(outcome="rejected", cause=outcome.cause, path=[], links=[])
             return row

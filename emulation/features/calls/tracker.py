@@ -8,6 +8,7 @@ from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, CallBook
 from qosnet.emulation.features.calls.outages import OUTAGE_KEYS, Outages
+from qosnet.emulation.features.calls.reasons import Reasons
 from qosnet.emulation.features.calls.totals import CALL_KEYS
 from qosnet.emulation.results.calls import CALLS_FILE, COLUMNS
 from qosnet.protocols.calls import causes
@@ -35,8 +36,10 @@ class Calls(Tracker):
         write = None if sheet.drops_rows else lambda row: sheet.write(row.values())
         # First, so that it sees a switch die before the book ends the routes through it.
         self._outages = outages = Outages(run.topology, run.journal, write)
+        reasons = Reasons(run.topology, run.journal, run.free, keeps=False)
         self.book = CallBook(run.topology, run.journal, outages.write if write else None)
-        self.book.observers.append(outages)
+        self.book.observers += outages, reasons
+        self.book.explain = reasons.cells
 
     def set_zero(self, zero: int) -> None:
         self.book.zero = zero

@@ -63,6 +63,10 @@ class Reservations:
     def measure_until(self, stop: int) -> None:
         self._window = (self._window[0], min(stop, self._window[1]))
 
+    def free(self, node: int, link: int) -> int:
+        usage = self.usage[node, link]
+        return max(0, usage.capacity - usage.rate)
+
     def measured(self, start: int, stop: int) -> float:
         """How much of that time lies in the window."""
         return max(0, min(stop, self._window[1]) - max(start, self._window[0]))

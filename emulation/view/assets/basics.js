@@ -92,6 +92,8 @@ const FORMATS = {
 };
 
 const say = (unit, value) => value == null ? "–" : FORMATS[unit](value);
+// In a sentence that came whole, a number must not be parted from its unit.
+const unbroken = text => text.replace(/(?<=\d) (?=(?:[nµm]?s|[kMGT]?(?:bps|B))\b)/g, "\u00a0");
 const spaced = word => word.replaceAll("_", " ");
 const counted = (count, one, many = `${one}s`) => `${say("count", count)} ${count === 1 ? one : many}`;
 

@@ -22,8 +22,8 @@ class Room {
     for (const cell of this.#cells(...box)) this.#taken.add(cell);
   }
 
-  isFree(...box) {
-    return !this.#cells(...box).some(cell => this.#taken.has(cell));
+  overlap(...box) {
+    return this.#cells(...box).filter(cell => this.#taken.has(cell)).length;
   }
 }
 
@@ -51,8 +51,9 @@ function labelsOf(map) {
     const text = whole.length > MAX_LABEL_LENGTH ? `${whole.slice(0, MAX_LABEL_LENGTH - 1)}…` : whole;
     const width = text.length * map.labelSize * (kind === "strong" ? 0.64 : 0.53) + 2;
     const options = corners(width).filter(([left]) => left > 0 && left + width < map.size[0] * map.zoom);
-    const free = options.filter(([left, top]) => room.isFree(left, top, width, 9));
-    const corner = free.slice(0, 8).find(([left, top]) => lines.isFree(left, top, width, 9)) ?? free[0] ?? (insist && options[0]);
+    const free = options.filter(([left, top]) => !room.overlap(left, top, width, 9)).slice(0, 8);
+    const crossings = free.map(([left, top]) => lines.overlap(left, top, width, 9));
+    const corner = free[crossings.indexOf(least(crossings))] ?? (insist && options[0]);
     if (!corner) return;
     room.take(...corner, width, 9);
     labels.push(svg("text", {class: kind, x: corner[0] + width / 2, y: corner[1] + 9, "text-anchor": "middle"}, text));
@@ -90,7 +91,7 @@ function labelsOf(map) {
     const rates = distinct(links[id].capacities).map(rate => say("rate", rate));
     if (start[0] > end[0]) rates.reverse();
     place(rates.join(" ⇄ "), "capacity", width => [1, -1].map(side => {
-      const [x, y] = aside(middle, start, end, side * (14 + 0.7 * breadth + upright * 0.5 * width));
+      const [x, y] = aside(middle, start, end, side * (12 + 0.5 * breadth + upright * 0.4 * width));
       return [x - width / 2, y - 5];
     }));
   }

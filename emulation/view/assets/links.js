@@ -112,13 +112,17 @@ class LinksPanel extends ListPanel {
 
   #calls(run, id) {
     const {stage} = this, isSample = run.offered?.calls > run.calls.length;
-    const riding = run.calls.map(call => [call, attemptAt(call, stage.time)])
-      .filter(([, attempt]) => attempt?.links.includes(id) || attempt?.reply_links.includes(id));
-    const entry = ([call, attempt], index) => html("button", {
+    const riding = run.calls.flatMap(call => {
+      const attempt = attemptAt(call, stage.time), {used = [], standing = []} = attempt ? waysAt(attempt, stage.time) : {};
+      const [isUsed, standsBy] = [used, standing].map(ways => ways.some(([, links]) => links.includes(id)));
+      return isUsed || standsBy ? [[call, attempt, isUsed]] : [];
+    });
+    const entry = ([call, attempt, isUsed], index) => html("button", {
       class: "entry", "data-id": call.id, tabindex: index ? -1 : 0, click: () => stage.pickCall(call.id, stage.maps[run.index]),
     },
       html("span", {class: "id"}, call.id),
       html("span", {class: "text ends"}, pathName(run, [call.source, call.destination])),
+      !isUsed && html("span", {class: "soft"}, "backup"),
       say("rate", attempt.modifications.findLast(({time, rate}) => rate && time <= stage.time)?.rate ?? attempt.rate));
     return [
       html("p", {class: "soft"}, riding.length ? counted(riding.length, "call") : "No call", isSample && " of the sample", " on it",

@@ -34,6 +34,9 @@ class NetworkMap {
         tool("+", "Zoom in", () => this.#zoomBy(1.6)),
         tool("−", "Zoom out", () => this.#zoomBy(1 / 1.6)),
         tool("SVG", "Save as SVG", () => saveMap(this))));
+    // A network that is wide and flat needs less height.
+    const [across, down] = ["x", "y"].map(axis => greatest(run.nodes.map(node => node[axis])));
+    this.element.style.maxHeight = `${Math.max(540, 150 + 850 * down / (across || 1e-3))}px`;
     this.#listen();
     new ResizeObserver(() => this.draw()).observe(this.element);
   }
@@ -99,12 +102,12 @@ class NetworkMap {
   }
 
   draw() {
-    const {nodes} = this.run, box = this.drawing.getBoundingClientRect();
+    const {nodes} = this.run, spans = [greatest(nodes.map(node => node.x)), greatest(nodes.map(node => node.y))];
+    const box = this.drawing.getBoundingClientRect();
     if (!box.width) return;
     this.size = [box.width, box.height];
     this.drawing.setAttribute("viewBox", `0 0 ${box.width} ${box.height}`);
     this.#moveBy(0, 0);
-    const spans = [greatest(nodes.map(node => node.x)), greatest(nodes.map(node => node.y))];
     const depth = Math.min(4, greatest(nodes.map(node => node.group.length)));
     const margins = [55 + 6 * depth, 34 + 9 * depth];
     const scale = least(spans.map((span, axis) => (this.size[axis] - 2 * margins[axis]) / (span || 1e-3)));
@@ -263,8 +266,8 @@ class NetworkMap {
       if (!attempt?.links.length || riders.length >= MAX_RIDERS) continue;
       const life = (attempt.end ?? this.run.end) - attempt.start;
       const share = this.run.isLive ? call.offered * 618.034 % 1 : (this.time - attempt.start) / life || 0;
-      const place = clamp(share, 0, 0.999) * attempt.links.length, hop = Math.floor(place);
-      const course = this.course(attempt.links[hop], attempt.path[hop]);
+      const [[path, links]] = waysAt(attempt, this.time).used;
+      const place = clamp(share, 0, 0.999) * links.length, hop = Math.floor(place), course = this.course(links[hop], path[hop]);
       const margin = Math.min(0.45, 3 * this.radius / (distance(course[0], course[2]) || 1));
       const half = 2 * (margin + (place - hop) * (1 - 2 * margin));
       const [cx, cy] = between(course[Math.floor(half)], course[Math.floor(half) + 1], half % 1);

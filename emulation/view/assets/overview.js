@@ -26,7 +26,7 @@ function themeButton() {
 function check({passed, expect, found}) {
   return [
     html("b", {class: passed ? "good" : "bad"}, passed ? "✓ " : "✕ "), html("code", {}, expect),
-    html("span", {class: "soft"}, ` was ${found.replace(/(?<=\d) (?=\S+$)/, "\u00a0")}`),
+    html("span", {class: "soft"}, ` was ${unbroken(found)}`),
   ];
 }
 

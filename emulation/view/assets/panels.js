@@ -2,7 +2,7 @@
 // maps. It may have `pick(key, options)`, and `tick()` for when the time or the data has changed.
 
 const PAGE_OF_ENTRIES = 200;
-const TONES = {fail: "bad", rejected: "bad", dropped: "bad", cut: "bad", restored: "good", note: "soft", released: "soft"};
+const TONES = {fail: "bad", rejected: "bad", dropped: "bad", cut: "bad", preempted: "bad", restored: "good", switched: "good", note: "soft", released: "soft"};
 
 function runHeading(stage, run) {
   return stage.maps.length > 1 && html("p", {}, runLabel(run));
@@ -11,7 +11,7 @@ function runHeading(stage, run) {
 function markEntry(mark, attributes) {
   return html("button", {class: "entry", ...attributes},
     html("span", {class: "when"}, say("moment", mark.time)),
-    html("span", {class: `text ${TONES[mark.kind] ?? ""}`}, mark.text));
+    html("span", {class: `text ${TONES[mark.kind] ?? ""}`}, unbroken(mark.text)));
 }
 
 class EventsPanel {
@@ -174,7 +174,10 @@ class CallsPanel extends SubjectPanel {
       "All calls": () => true,
       "Rejected": call => call.attempts[0].outcome === "rejected",
       "Cranked back": call => call.attempts.some(attempt => attempt.crankbacks),
-      "Hit by a failure": call => call.attempts.some(a => a.outage || (a.end != null && a.cause !== "normal")),
+      "Hit by a failure": call => call.attempts.some(a =>
+        a.outage || a.takeovers.length || (a.end != null && !["normal", "moved", "preempted"].includes(a.cause))),
+      "Pre-empted": call => call.attempts.some(attempt => attempt.cause === "preempted"),
+      "Protected": call => call.protect !== "none",
       [AT_THIS_TIME]: call => attemptAt(call, stage.time),
     });
   }
@@ -202,8 +205,9 @@ class CallsPanel extends SubjectPanel {
   words(run, call) {
     const causes = call.attempts.flatMap(attempt => [attempt, ...attempt.blocks]).flatMap(({cause, reason}) =>
       cause && cause !== "normal" ? [cause, spaced(cause), reason] : []);
-    const nodes = call.attempts.flatMap(({path, reply_path, blocks}) => [...path, ...reply_path, ...blocks.map(block => block.node)]);
-    return [call.id, pathName(run, [call.source, call.destination, ...nodes]), callOutcome(call)[1], ...causes].join(" ");
+    const nodes = call.attempts.flatMap(({path, reply_path, blocks, takeovers}) =>
+      [...path, ...reply_path, ...blocks.map(block => block.node), ...takeovers.flatMap(each => each.path)]);
+    return [call.id, pathName(run, [call.source, call.destination, ...nodes]), callOutcome(call)[1], call.call_class, ...causes].join(" ");
   }
 
   outcome(call) { return callOutcome(call); }

@@ -8,10 +8,20 @@ const BYPASSES = {
 
 const attemptAt = (call, time) => call.attempts.find(attempt => attempt.start != null && isCurrent(attempt, time));
 const waysAlong = (kind, path, links) => links.map((link, hop) => ({kind, link, from: path[hop]}));
-const step = (symbol, ...words) => html("li", {}, symbol, html("span", {}, words));
+const step = (symbol, ...words) => html("li", {}, symbol, html("span", {}, words.flat().map(word => typeof word === "string" ? unbroken(word) : word)));
 const tick = () => html("b", {class: "good"}, "✓");
 const crossed = () => html("b", {class: "bad"}, "✕");
 const dot = () => html("span", {class: "soft"}, "•");
+
+// The ways that an attempt's packets take at a time, there and back, and the backups that stand by.
+function waysAt(attempt, time) {
+  const latest = (list, isReply) => list.findLast(each => each.is_reply === isReply && each.time <= time);
+  const used = [[attempt.path, attempt.links], [attempt.reply_path, attempt.reply_links]].map((way, side) => {
+    const takeover = latest(attempt.takeovers, side > 0);
+    return takeover ? [takeover.path, takeover.links] : way;
+  });
+  return {used, standing: [false, true].flatMap(isReply => latest(attempt.standbys, isReply)?.ways ?? [])};
+}
 
 function rungsOf(run, subject) {
   return subject.rungs.map(([time, link, from, to, type, text, attempt, flag, stack]) =>
@@ -22,9 +32,12 @@ function callOutcome(call) {
   const first = call.attempts[0], last = call.attempts.at(-1);
   if (last.outcome === "pending") return ["soft", "… pending"];
   if (last.outcome === "withdrawn") return ["soft", "released while cut off"];
+  const isPreempted = call.attempts.some(attempt => attempt.cause === "preempted");
+  if (isPreempted) return last.outcome === "accepted" && last.cause !== "preempted" ? ["good", "↻ pre-empted"] : ["bad", "✕ pre-empted"];
   if (last.outcome === "rejected") return ["bad", `✕ ${last === first ? spaced(last.cause) : "dropped"}`];
   if (last.cause && last.cause !== "normal") return ["bad", "✕ dropped"];
-  if (last !== first) return ["good", "↻ restored"];
+  if (call.attempts.some(attempt => attempt.takeovers.length)) return ["good", "↷ took a backup"];
+  if (last !== first) return ["good", call.attempts.at(-2).cause === "moved" ? "↻ moved" : "↻ restored"];
   if (first.outage) return ["bad", `${say("time", first.outage)} outage`];
   return ["good", first.crankbacks ? `✓ ${counted(first.crankbacks, "crankback")}` : "✓"];
 }
@@ -40,14 +53,20 @@ function callPicture(run, call, attempt) {
   const others = call.attempts.filter(other => other !== attempt)
     .flatMap(other => waysAlong("other", other.path, other.links));
   const badges = attempt.blocks.map((block, index) => ({link: block.link, from: block.node, text: index + 1}));
+  const off = ways => [...new Map(ways.filter(way => !kept.has(key(way))).map(way => [key(way), way])).values()];
+  const detours = off(attempt.takeovers.flatMap(({path, links}) => waysAlong("detour", path, links)));
+  for (const way of detours) kept.add(key(way));
+  const standing = off(waysAt(attempt, attempt.takeovers[0]?.time - 1e-9 || Infinity).standing
+    .flatMap(([path, links]) => waysAlong("standby", path, links)));
   return {
-    ways: [...others, ...abandoned.map(({link, from}) => ({kind: "abandoned", link, from})), ...taken],
+    ways: [...others, ...standing, ...detours, ...abandoned.map(({link, from}) => ({kind: "abandoned", link, from})), ...taken],
     ends: [call.source, call.destination],
-    named: [...attempt.path, ...abandoned.map(rung => rung.to)].filter(node => run.nodes[node]),
+    named: [...attempt.path, ...detours.map(way => way.from), ...abandoned.map(rung => rung.to)].filter(node => run.nodes[node]),
     badges,
     title: `Call ${call.id}${call.attempts.length > 1 ? `, attempt ${attempt.number}` : ""}: ${pathName(run, [call.source, call.destination])}`,
     legend: [
       taken.length && ["taken", "route"], abandoned.length && ["abandoned", "cranked back"],
+      standing.length && ["standby", "backup"], detours.length && ["detour", "backup in use"],
       badges.length && ["blocked", "blocked"], others.length && ["other", "other attempts"],
     ].filter(Boolean),
   };
@@ -80,6 +99,7 @@ function callSteps(run, call, attempt) {
     steps.push(step(tick(), html("b", {}, "Replies"), " come back by ",
       html("span", {class: "soft"}, pathName(run, attempt.reply_path))));
   }
+  steps.push(backupSteps(run, attempt));
   for (const {time, requested, rate, reason} of attempt.modifications) {
     const asked = ` ${say("rate", requested)} at ${say("moment", time)}`;
     steps.push(reason
@@ -94,7 +114,21 @@ function callSteps(run, call, attempt) {
   if (attempt.cause === "normal") {
     return [steps, step(dot(), html("b", {}, "Released"), attempt.end < run.end || run.isLive ? when : " at the end of the run", ".")];
   }
-  return [steps, step(crossed(), html("b", {}, "Cut off"), `${when}. ${attempt.reason}`)];
+  if (attempt.cause === "moved") return [steps, step(dot(), html("b", {}, "Left"), `${when}. ${attempt.reason}`)];
+  return [steps, step(crossed(), html("b", {}, attempt.cause === "preempted" ? "Pre-empted" : "Cut off"), `${when}. ${attempt.reason}`)];
+}
+
+function backupSteps(run, {standbys, takeovers}) {
+  const before = takeovers[0]?.time ?? Infinity;
+  const reports = [false, true].map(isReply => standbys.findLast(each => each.is_reply === isReply && each.time < before));
+  return [
+    reports.filter(Boolean).map(({is_reply, protected: covered, bare, ways}) => step(bare.length ? dot() : tick(),
+      html("b", {}, is_reply ? "Replies protected" : "Protected"),
+      ` on ${covered} of ${counted(covered + bare.length, "link")}, by ${counted(ways.length, "backup")}.`,
+      bare.map(([link, cause]) => ` ${linkName(run, link)} has none (${spaced(cause)}).`))),
+    takeovers.map(({time, is_reply, node, path}) => step(tick(), html("b", {}, nodeName(run, node)),
+      ` put ${is_reply ? "the replies" : "it"} on a backup at ${say("moment", time)}: `, html("span", {class: "soft"}, pathName(run, path)))),
+  ];
 }
 
 function callRequest(call) {
@@ -103,6 +137,9 @@ function callRequest(call) {
     call.burst && `burst ${say("size", call.burst)}`,
     call.peak && `peak ${say("rate", call.peak)}`,
     call.max_delay != null && `delay at most ${say("time", call.max_delay)}`,
+    call.priority != null && `priority ${call.priority}`,
+    call.protect !== "none" && `${call.protect} protection`,
+    call.call_class && `class ${call.call_class}`,
   ].filter(Boolean).join(", ") + ".";
 }
 

@@ -45,7 +45,7 @@ class Tools {
   }
 
   say(tone, text) {
-    refill(this.answer, html("span", {class: tone}, text));
+    refill(this.answer, html("span", {class: tone}, unbroken(text)));
   }
 
   // Gives the lab's answer, or shows why there is none.
