@@ -48,7 +48,8 @@ class Query(Struct, frozen=True):
     def delay(self, cost: Cost) -> int:
         """The call's bound after a path of this cost, served as fast as the path allows."""
         setup = self.setup
-        rate = max(min(cost.width, self.most_rate), self.least_rate)
+        # A search for the widest route ranks full ones too.
+        rate = max(min(cost.width, self.most_rate), self.least_rate, 1)
         return setup.tspec.delay_bound(setup.c_sum + cost.c, setup.d_sum + cost.delay, rate)
 
     def fits(self, cost: Total) -> bool:

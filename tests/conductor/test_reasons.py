@@ -56,6 +56,16 @@ def test_delay_hops_and_buffer():
     assert "kB of buffer at b, which has 10 kB free." in deep
 
 
+def test_a_full_route_among_peer_groups_has_nothing_free():
+    groups = {"a": {"group": "x"}, "b": {"group": "x"}, "c": {"group": "y"}}
+    (reason,) = reasons(
+        call("filler", "0s", rate="10Mbps"),
+        call(at="3s", max_delay="1s"),
+        topology=LINE | {"nodes": groups},
+    )
+    assert reason.startswith("Needs 1 Mbps; the widest route has 0")
+
+
 def test_figures_that_would_round_alike_are_given_whole():
     (reason,) = reasons(call(rate="10.001Mbps"))
     assert reason == "Needs 10.001Mbps; the widest route has 10Mbps, at a → b."

@@ -144,7 +144,7 @@ def test_names_and_settings_stay_text(tmp_path):
 
 def test_every_setting_of_a_switch_has_a_key_and_reads_back():
     written = read_scenario("ring:3").document
-    later = {"best_effort": "igp", "crankback": "plain"}
+    later = {"best_effort": "igp", "crankback": "plain", "alternates": True}
     changed = read_scenario({"topology": "ring:3", "protocols": later}).document
     assert changed["protocols"] == written["protocols"] | later
     timers = read_scenario("ring:3", settings={"timers.setup": "1s"}).document["timers"]

@@ -111,7 +111,7 @@ def test_means_and_plots_carry_students_interval(grid):
         figure = figure_of(sweep.plots[0], Results(sweep, cells, store))
     assert [panel.y_label[:4] for panel in figure.panels] == ["shar", "CPG ", "lost"]
     widest = figure.panels[0].series[1]
-    assert (widest.label, widest.x) == ("call_routing widest", [5, 15])
+    assert (widest.label, widest.x) == ("widest", [5, 15])
     assert (widest.y[1], widest.errors[1]) == pytest.approx((expected["mean"], expected["ci95"]))
     assert (out / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert (out / "plot.pdf").read_bytes().startswith(b"%PDF")
