@@ -45,3 +45,7 @@ class ReleaseCall(Command):
 
     call: str
     serial: int = 0
+
+
+class StopRetrying(Command):
+    """From now on only a change of the topology repeats a try for a route or a backup."""

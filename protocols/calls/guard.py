@@ -171,7 +171,7 @@ class Guard:
         elif self._timer.due is None:
             self._guards.busy.discard(self)
             if any(cover.cause not in _LASTING or cover.rate for cover in self.bare):
-                self._timer.set(self._context.now + self._back_off.next(slowly=True))
+                self._back_off.arm(self._timer, slowly=True)
         self.answered()
 
     def _mark(self, covers: tuple[Cover, ...]) -> None:

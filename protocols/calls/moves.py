@@ -169,7 +169,7 @@ class Mover:
             self._schedule(self._plan)
             return
         if self.on_backup or (self._may_find_room and self._plan == self._better_routes):
-            self._timer.set(self._context.now + self._back_off.next(slowly=not self.on_backup))
+            self._back_off.arm(self._timer, slowly=not self.on_backup)
         else:
             self._plan = None
         self.is_busy = False

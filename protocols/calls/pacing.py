@@ -26,17 +26,19 @@ class BackOff:
     """Waits that double."""
 
     def __init__(self, context: Context) -> None:
+        self._context = context
         self._pause = self._wait = pause(context)
 
     def restart(self) -> int:
         self._wait = self._pause
         return self._wait
 
-    def next(self, slowly: bool = False) -> int:
-        """`slowly` is for what can wait, since the call has a working route."""
+    def arm(self, timer: Timer, slowly: bool = False) -> None:
+        """For the next try. `slowly` is for what can wait, since the call has a working route."""
         first, longest = _SLOW_WAITS if slowly else (0, _LONGEST_WAIT)
         self._wait = max(min(2 * self._wait, longest), first, self._pause)
-        return self._wait
+        if self._context.may_retry:
+            timer.set_by(self._context.now + self._wait)
 
 
 class _Line(Struct):

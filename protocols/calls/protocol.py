@@ -7,7 +7,7 @@ from qosnet.protocols.calls import events
 from qosnet.protocols.calls.admission import AdmissionControl
 from qosnet.protocols.calls.backups import Backups
 from qosnet.protocols.calls.calls import Calls
-from qosnet.protocols.calls.commands import ModifyCall, PlaceCall, ReleaseCall
+from qosnet.protocols.calls.commands import ModifyCall, PlaceCall, ReleaseCall, StopRetrying
 from qosnet.protocols.calls.escalation import Escalation
 from qosnet.protocols.calls.guard import Guards
 from qosnet.protocols.calls.holdings import Holdings
@@ -45,7 +45,7 @@ from qosnet.protocols.routing.policies import CallPolicy
 class CallControl(Protocol):
     name = "calls"
     messages = (Setup, Connect, Release, Retime, Modify, Modified, Protect, Protected, Notify)
-    commands = (PlaceCall, ModifyCall, ReleaseCall)
+    commands = (PlaceCall, ModifyCall, ReleaseCall, StopRetrying)
     events = (
         events.CallAccepted,
         events.CallModified,
@@ -86,6 +86,7 @@ class CallControl(Protocol):
         backups = Backups(context, neighbours, router, signalling)
         guards = Guards(context, router, backups, modification)
         signalling.protect_reply = guards.watch_reply
+        self._context = context
         self._signalling = signalling
         self._calls = Calls(
             Parts(context, router, signalling, modification, guards, Pacer(context))
@@ -115,13 +116,15 @@ class CallControl(Protocol):
     def receive(self, port: int, message: Message) -> None:
         self._receivers[type(message)](port, message)
 
-    def command(self, command: PlaceCall | ModifyCall | ReleaseCall) -> None:
+    def command(self, command: PlaceCall | ModifyCall | ReleaseCall | StopRetrying) -> None:
         if isinstance(command, PlaceCall):
             self._calls.place(command)
         elif isinstance(command, ModifyCall):
             self._calls.modify(command.call, command.rate)
-        else:
+        elif isinstance(command, ReleaseCall):
             self._calls.release(command.call, command.serial)
+        else:
+            self._context.may_retry = False
 
     def release_all(self) -> None:
         self._calls.release_all()

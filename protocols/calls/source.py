@@ -242,8 +242,7 @@ class Call:
             context.emit(
                 CallWaiting(context.now, context.node, self._order.call, attempt, self._cause)
             )
-        due = context.now + self._back_off.next()
-        self._timer.set(due if self._ends is None else min(due, self._ends))
+        self._back_off.arm(self._timer)  # which is set already for the call's end, if it has one
 
     def _wait(self) -> None:
         self._timer.set(self._context.now + self._pause)

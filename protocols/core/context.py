@@ -26,6 +26,7 @@ class Context:
         self.hosts: dict[int, SwitchConfig] = {}  # by port, those whose link is up
         self.now = 0
         self.machine_lag = 0  # how late an overloaded machine may make any switch
+        self.may_retry = True  # what is refused, after a back-off; not once the run is ending
         self.timers = Timers()
         self.events: list[Event] = []
         self.forwarding = Forwarding(self._report_tables)

@@ -110,6 +110,21 @@ def test_a_patient_call_outlasts_a_cut_and_is_dropped_only_when_its_time_is_up()
     assert result.summary["calls"]["dropped"] == 2 and result.passed
 
 
+def test_a_run_settles_though_patient_calls_still_wait_at_its_end():
+    """A try takes 0.6 s to fail at B, so five calls in turn leave no pause."""
+    line = LINE | {"defaults": {"capacity": "100Mbps", "delay": "300ms"}}
+    calls = [call(id=f"c{n}", route=list("ABC"), patient=True) for n in range(5)]
+    squeezes = [
+        {
+            "at": f"{2000 + 520 * n}ms",
+            "change": {"link": ["B", "C"], "capacity": f"{45 - 10 * n}Mbps"},
+        }
+        for n in range(5)
+    ]
+    result = sim(line, *calls, *squeezes, duration="12s")
+    assert lives(result, "c0")[0] == ("ABC", "link_changed")
+
+
 def test_a_patient_victim_comes_back_when_there_is_room():
     high = call("1s", id="high", rate="100Mbps", priority=0, hold="5s")
     result = sim(LINE, call(id="low", patient=True), high, duration="12s")
