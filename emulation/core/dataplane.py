@@ -30,6 +30,11 @@ class Marking(Struct, frozen=True):
         return self.node, self.destination, self.source, self.port, self.source_port
 
     @property
+    def kind(self) -> tuple[object, ...]:
+        """All of it but the token bucket."""
+        return *self.match, self.traffic_class, self.excess
+
+    @property
     def precedence(self) -> tuple[bool, ...]:
         """Of a node's marks that match a packet, that with the least applies."""
         return self.port is None, self.source_port is None, self.source is None

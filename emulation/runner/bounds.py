@@ -1,6 +1,7 @@
 """Worst-case delays for a scenario's flows, or for a network in Saihu's output-port format."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from math import inf
 from pathlib import Path
@@ -20,7 +21,7 @@ from qosnet.emulation.features.programs.execs import Exec
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.features.traffic.flow import Flow
 from qosnet.emulation.planning.calculus.analysis import Analysis, FlowBound, ServerBound
-from qosnet.emulation.planning.calculus.network import Network
+from qosnet.emulation.planning.calculus.network import CyclicDependency, Network
 from qosnet.emulation.planning.calculus.saihu import is_saihu, read_saihu, saihu_document
 from qosnet.emulation.scenario.model import Scenario
 from qosnet.emulation.scenario.overrides import located
@@ -65,7 +66,12 @@ def delay_bounds(
         if seed is not None or settings:
             raise InputError("a seed and settings go with a scenario, not with Saihu's format")
         network, notes = read_saihu(document)
-        return DelayBounds(network, Analysis(network), {}, notes)
+        try:
+            return DelayBounds(network, Analysis(network), {}, notes)
+        except CyclicDependency as error:
+            raise CyclicDependency(
+                f"{error}. In a scenario, `protocols.turns` makes the routes feed-forward"
+            ) from None
     scenario = read_scenario(source, seed=seed, settings=located(settings))
     found = complete(_bounded(scenario))
     if found.refusal:
@@ -111,18 +117,43 @@ async def _bounded(scenario: Scenario) -> ClassBounds:
 
 
 def _sources(scenario: Scenario) -> Iterator[Source]:
-    marked: dict[int, int] = {}  # by destination, when its last mark begins
-    first_end = inf
-    for event in scenario.events:
-        if isinstance(event.action, Mark):
-            marked[event.action.marking.destination] = event.at
-        elif isinstance(event.action, Unmark):
-            first_end = min(first_end, event.at)
+    spans = _spans(scenario)
+    passing: dict[tuple[int, int], frozenset[object]] = {}  # many flows have the same times
     for event in scenario.events:
         if isinstance(flow := event.action, Flow):
-            end = event.at + flow.hold if flow.hold else scenario.duration
-            is_covered = marked.get(flow.destination, 0) <= event.at and end <= first_end
-            yield flow.source_of_packets()._replace(is_covered=is_covered)
+            start = event.at
+            end = min(start + flow.hold, scenario.duration) if flow.hold else scenario.duration
+            if (start, end) not in passing:
+                passing[start, end] = frozenset(
+                    key
+                    for key, times in spans.items()
+                    if not any(since <= start and end <= until for since, until in times)
+                )
+            yield flow.source_of_packets()._replace(passing=passing[start, end])
+
+
+def _spans(scenario: Scenario) -> dict[object, list[list[float]]]:
+    """From when until when each call, by id, and each mark, by kind, is there."""
+    spans: dict[object, list[list[float]]] = defaultdict(list)
+    kinds: dict[str, object] = {}  # of the marks in force
+
+    def end(key: object, time: int) -> None:
+        for span in spans.get(key, [])[-1:]:
+            span[1] = min(span[1], time)
+
+    for event in scenario.events:
+        match event.action:
+            case Call(id=name, hold=hold):
+                spans[name].append([event.at, event.at + hold if hold else inf])
+            case Release(call=name):
+                end(name, event.at)
+            case Mark(id=name, marking=marking) if kinds.get(name) != marking.kind:
+                end(kinds.get(name), event.at)
+                kinds[name] = marking.kind
+                spans[marking.kind].append([event.at, inf])
+            case Unmark(mark=name):
+                end(kinds.pop(name, None), event.at)
+    return spans
 
 
 def _notes(scenario: Scenario) -> Iterator[str]:

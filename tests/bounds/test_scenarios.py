@@ -50,6 +50,49 @@ def test_calls_come_before_premium_and_premium_before_best_effort():
     assert found.unbounded == {"rider": "it rides a call"}
 
 
+CALL = {"id": "c", "from": "n0", "to": "n1", "rate": "1Mbps", "port": 80}
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [{"call": CALL | {"hold": "1s"}}],
+        [{"call": CALL, "at": "1s"}],
+        [{"call": CALL}, {"release": "c", "at": "1s"}],
+        [
+            {"call": CALL},
+            {"call": {"from": "n0", "to": "n1", "rate": "9.5Mbps", "priority": 0}, "at": "1s"},
+        ],
+    ],
+)
+def test_a_flow_counts_in_its_class_while_its_call_is_not_there(events):
+    flows = flow("ef", "n0", "n1"), flow("r", "n0", "n1", port=80, burst="90kB", hold="2s")
+    found = bounds("line:2", *flows, *events)
+    assert found.flows["ef"].delay_s > 93_000 / C
+    assert found.unbounded == {"r": "it rides a call for only part of its time"}
+
+
+def test_a_flow_has_its_marks_bound_only_if_that_is_there_throughout():
+    sent = flow("f", "n0", "n1", class_="best_effort", hold="2s")
+    later = {"at": "1s"}
+    found = bounds("line:2", sent, mark("m", "n0", "n1") | later)
+    assert "only part of its time" in found.unbounded["f"]
+    assert found.flows["f without m"].path == ["n0 > n1 best_effort"]
+    demoted = mark("m", "n0", "n1", **{"class": "af1"}) | later
+    found = bounds("line:2", sent, mark("m", "n0", "n1"), demoted)
+    assert "f" in found.unbounded
+    faster, other = mark("m", "n0", "n1", rate="2Mbps"), mark("n", "n0", "n1", port=9)
+    found = bounds("line:2", sent, mark("m", "n0", "n1"), faster | later, other | later)
+    assert found.flows["f"] == found.flows["m"] and not found.unbounded
+
+
+def test_a_flow_beyond_its_mark_is_noted_and_names_do_not_clash():
+    events = flow("f", "n0", "n1", "2Mbps"), flow("mark f", "n1", "n0", class_="af1")
+    found = bounds("line:2", mark("f", "n0", "n1"), *events)
+    assert set(found.flows) == {"f", "mark f", "mark mark f"}
+    assert "'f' sends more than" in found.notes[-1]
+
+
 def test_a_cap_on_premium_bounds_best_effort_whatever_premium_sends():
     events = flow("ef", "n0", "n1", spacing="poisson"), flow("be", "n0", "n1", class_="best_effort")
     with pytest.raises(InputError, match="nothing limits 'ef' at n0 > n1 premium"):
@@ -96,6 +139,11 @@ def test_the_fullest_link_is_named():
     events = [flow("f", "n0", "n2", "11Mbps"), flow("g", "n1", "n2", "2Mbps")]
     with pytest.raises(InputError, match=r"n1 > n2 premium is overloaded.*13 Mbps.*10 Mbps"):
         bounds("line:3", *events)
+    narrow = {"links": [{"endpoints": ["n0", "n1"], "capacity": "2Mbps"}, ["n1", "n2"]]}
+    narrow["defaults"] = {"capacity": "10Mbps"}
+    lower = flow("ef", "n2", "n0"), flow("f", "n0", "n2", "11Mbps", class_="af1")
+    found = delay_bounds({"topology": narrow, "events": [{"at": "0s"} | e for e in lower]})
+    assert found.unbounded["f"].startswith("n0 > n1 assured is overloaded")
     with pytest.raises(InputError, match="nothing to bound"):
         delay_bounds("ring:3")
 

@@ -109,7 +109,8 @@ class ClassBounds:
 
     def _spread(self, crossing: dict[Queue, dict[str, Stream]]) -> None:
         """What leaves a queue without a bound is as bad for each queue that it comes to."""
-        waiting = [queue for queue in crossing if queue in self._open]
+        # The fullest was opened first, and is followed first, so that its flows name it.
+        waiting = [queue for queue in reversed(self._open) if queue in crossing]
         while waiting:
             queue = waiting.pop()
             for stream in crossing[queue].values():

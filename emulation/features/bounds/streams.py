@@ -16,7 +16,11 @@ Route = tuple[Hop, ...]
 
 
 class Source(NamedTuple):
-    """One sender's packets. Without a `bucket`, nothing limits them."""
+    """One sender's packets. Without a `bucket`, nothing limits them.
+
+    `passing` has the calls, by id, and the marks, by kind, that are not there all the time that it
+    sends. Its packets are counted both as they go with them and as they go without.
+    """
 
     name: str
     node: int
@@ -24,7 +28,7 @@ class Source(NamedTuple):
     port: int | None
     traffic_class: str
     bucket: Bucket | None
-    is_covered: bool = True  # by the marks that match it, for as long as it sends
+    passing: frozenset[object] = frozenset()
 
 
 class Stream(Struct, frozen=True):
@@ -60,7 +64,10 @@ class Streams:
         self._marks: dict[tuple[int, int], list[tuple[str, Marking]]] = {}  # by node, destination
         taken = {source.name for source in sources}
         for name, mark in sorted(marks.items(), key=lambda item: item[1].precedence):
-            name = f"mark {name}" if name in taken else name
+            if name in taken:
+                while (name := f"mark {name}") in taken or name in marks:
+                    pass
+                taken.add(name)
             self._marks.setdefault((mark.node, mark.destination), []).append((name, mark))
             if mark.rate and mark.burst:
                 self._add_mark(name, mark, Bucket(mark.burst, mark.rate / 8))
@@ -93,15 +100,15 @@ class Streams:
             route = self._walk(mark.source, None, mark.destination, traffic_class)
             yield from (hop[0] for hop in route if self._head(hop) == mark.node)
 
-    def _add_source(self, source: Source, own_class: str) -> None:
+    def _add_source(self, source: Source, own_class: str, absent: tuple[str, ...] = ()) -> None:
         name, bucket = source.name, source.bucket
         route = self._walk(source.node, None, source.destination, own_class)
         if not route:
             self.reasons[name] = "it has no route"
             return
-        met = self._first_mark(source, route, 0)
+        met = self._first_mark(source, route, 0, absent)
         if met is None:
-            if own_class != source.traffic_class:
+            if own_class != source.traffic_class and not absent:
                 self.notes.append(f"no mark covers {quoted(name)}, so it goes as best effort")
             self.all.append(Stream(name, own_class, (route,), bucket))
             self.legs[name] = (name,)
@@ -109,9 +116,12 @@ class Streams:
         at, mark_name, mark = met
         self.mark_of[name] = mark
         before, node, in_port = route[:at], mark.node, route[at - 1][0] if at else None
-        # Until the mark it is in its own class. So is all of it, at times that the mark misses.
-        if early := before if source.is_covered else route:
-            self.all.append(Stream(f"{name} unmarked", own_class, (early,), bucket))
+        if mark.kind in source.passing:
+            other = source._replace(name=f"{name} without {mark_name}")
+            self._add_source(other, own_class, (*absent, mark_name))
+            self.reasons[name] = f"{quoted(mark_name)} marks it for only part of its time"
+        elif before:  # until the mark it is in its own class
+            self.all.append(Stream(f"{name} unmarked", own_class, (before,), bucket))
         legs = [f"{name} unmarked"] if before else []
         after = self._walk(node, in_port, source.destination, mark.traffic_class)
         rest = None if before else bucket  # queues on the way to the mark make it burstier
@@ -121,24 +131,30 @@ class Streams:
                 spill = self._walk(node, in_port, source.destination, "best_effort")
                 self.all.append(Stream(f"{name} demoted", "best_effort", (spill,), rest))
                 self.reasons[name] = f"its mark may demote some of it; see {quoted(mark_name)}"
+            elif bucket and not conforms(bucket, mark) and name not in self.reasons:
+                self.notes.append(
+                    f"{quoted(name)} sends more than {quoted(mark_name)} lets through,"
+                    " so its bound is for the packets that are not dropped"
+                )
         else:
             self.all.append(Stream(name, mark.traffic_class, (after,), rest))
             legs.append(name)
             if before:
                 self.reasons[name] = "it is marked on its way, and that mark has no rate"
-        if self._first_mark(source, (*before, *after), at + 1):
+        if self._first_mark(source, (*before, *after), at + 1, absent):
             self.reasons[name] = "it is marked twice"
         if name not in self.reasons:
             self.legs[name] = tuple(legs)
 
     def _first_mark(
-        self, source: Source, route: Route, start: int
+        self, source: Source, route: Route, start: int, absent: tuple[str, ...]
     ) -> tuple[int, str, Marking] | None:
         for at, (_, node) in enumerate(route[start:], start):
             is_edge = not at or not self._topology.nodes[route[at - 1][1]].is_switch
             for name, mark in self._marks.get((node, source.destination), ()):
                 sender_fits = is_edge if mark.source is None else mark.source == source.node
-                if sender_fits and mark.port in (None, source.port) and not mark.source_port:
+                ports_fit = mark.port in (None, source.port) and not mark.source_port
+                if sender_fits and ports_fit and name not in absent:
                     return at, name, mark
         return None
 

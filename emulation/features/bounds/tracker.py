@@ -12,7 +12,8 @@ from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.features.bounds.classes import ClassBounds
 from qosnet.emulation.features.bounds.scheduler import Scheduler
 from qosnet.emulation.features.bounds.streams import Hop, Source, Streams
-from qosnet.protocols.calls.events import Pinned
+from qosnet.protocols.calls import causes
+from qosnet.protocols.calls.events import CallReleased, Pinned
 from qosnet.protocols.core.events import TablesChanged
 from qosnet.protocols.core.records import Event
 from qosnet.topologies.kinds import EXTERNAL
@@ -25,7 +26,10 @@ class Bounds(Tracker):
         super().__init__(run)
         self.last_change = -inf  # on the clock
         self._calls: dict[tuple[Hop, str, int], Pinned] = {}  # each at the highest rate it had
+        self._pinned_calls: set[str] = set()
+        self._broken: set[str] = set()  # calls that ended unasked, as by pre-emption
         run.journal.watch(Pinned, self._pinned, at_once=True)
+        run.journal.watch(CallReleased, self._released, at_once=True)
         for kind in _CHANGES if run.backend.carries_ip else ():
             run.journal.watch(kind, self._changed, at_once=True)
 
@@ -41,10 +45,17 @@ class Bounds(Tracker):
         `programs` has the nodes that run any. They are taken to send best effort.
         """
         run, topology = self.run, self.run.topology
-        riders = [source for source in sources if self._rides(source)]
-        sources = [source for source in sources if source not in riders]
-        streams = Streams(topology, await run.ask("tables"), marks, sources, guarded)
-        streams.reasons |= {source.name: "it rides a call" for source in riders}
+        riders, queued = {}, []
+        for source in sources:
+            if not (calls := self._carriers(source)):
+                queued.append(source)
+            elif calls - source.passing - self._broken:
+                riders[source.name] = "it rides a call"
+            else:
+                riders[source.name] = "it rides a call for only part of its time"
+                queued.append(source._replace(name=f"{source.name} without {min(calls)}"))
+        streams = Streams(topology, await run.ask("tables"), marks, queued, guarded)
+        streams.reasons |= riders
         rates = defaultdict(list)
         for (hop, _, _), pin in self._calls.items():
             rates[hop].append(pin.rate)
@@ -58,14 +69,21 @@ class Bounds(Tracker):
         scheduler = Scheduler(topology, run.backend.plan.dataplane, rates)
         return streams, ClassBounds(streams, scheduler, has_programs)
 
-    def _rides(self, source: Source) -> bool:
-        return any(
-            (pin.source, pin.destination, pin.source_port) == (source.node, source.destination, 0)
-            and pin.flow_port in (0, source.port)
+    def _carriers(self, source: Source) -> set[str]:
+        return {
+            pin.call
             for pin in self._calls.values()
-        )
+            if (pin.source, pin.destination) == (source.node, source.destination)
+            and pin.flow_port in (0, source.port)
+            and not pin.source_port
+        }
+
+    def _released(self, event: CallReleased) -> None:
+        if event.cause != causes.NORMAL and event.call in self._pinned_calls:
+            self._broken.add(event.call)
 
     def _pinned(self, pin: Pinned) -> None:
+        self._pinned_calls.add(pin.call)
         key = (pin.port, pin.node), pin.call, pin.source
         self._calls[key] = max(pin, self._calls.get(key, pin), key=lambda each: each.rate)
 
@@ -77,13 +95,9 @@ def envelopes(versions: Iterable[tuple[str, Marking]]) -> dict[str, Marking]:
     """A mark that was replaced counts once, with its highest rate and all its buckets."""
     found: dict[str, Marking] = {}
     for name, mark in versions:
-        while (old := found.get(name)) and _kind(old) != _kind(mark):
+        while (old := found.get(name)) and old.kind != mark.kind:
             name += "'"
         if old and old != mark and old.rate and old.burst and mark.rate and mark.burst:
             mark = replace(mark, rate=max(old.rate, mark.rate), burst=old.burst + mark.burst)
         found[name] = mark
     return found
-
-
-def _kind(mark: Marking) -> object:
-    return mark.match, mark.traffic_class, mark.excess
