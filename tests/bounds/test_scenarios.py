@@ -185,3 +185,43 @@ def test_a_bad_saihu_file_is_refused(change, words):
     assert delay_bounds({"flows": [good], "servers": [server]}).flows["f"].delay_s == 0.002
     with pytest.raises(InputError, match=words):
         delay_bounds({"flows": [good | change], "servers": [server]})
+
+
+def saihu(latency="1ms", rate="8Mbps", network=None, server=None, **flow):
+    curve = {"latencies": [latency], "rates": [rate]}
+    arrival = {"bursts": ["1kB"], "rates": ["0bps"]}
+    return delay_bounds(
+        {
+            "network": network or {},
+            "servers": [{"name": "s", "service_curve": curve} | (server or {})],
+            "flows": [{"name": "f", "path": ["s"], "arrival_curve": arrival} | flow],
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("latency", "rate", "seconds"),
+    [("2m", "60kBpm", 121), ("1ks", "8kbph", 4600), ("1mh", "500mBps", 2003.6)],
+)
+def test_saihus_units_are_read(latency, rate, seconds):
+    assert saihu(latency, rate).flows["f"].delay_s == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"rate": "8mbps"}, "milli"),
+        ({"network": {"analysis_option": ["IS"]}}, "no line shaping"),
+        ({"server": {"capacity": "1Gbps"}}, "only with the analysis option IS"),
+        ({"multicast": [{"path": ["s"], "burst": 1}]}, "'burst' under multicast"),
+        ({"network": {"packetizer": True}, "max_packet_length": "2kB"}, "do not hold"),
+    ],
+)
+def test_what_does_less_than_it_seems_to_in_a_saihu_file_is_noted(keys, words):
+    (note,) = saihu(**keys).notes
+    assert words in note
+
+
+def test_a_cycle_in_a_saihu_file_points_to_turns():
+    with pytest.raises(InputError, match=r"cycle.*s, s.*protocols.turns"):
+        saihu(path=["s", "s"])

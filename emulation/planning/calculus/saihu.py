@@ -10,17 +10,22 @@ from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted, suggestion
 from qosnet.topologies.text.units import parse_number, split_quantity
 
-_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
-_FRACTIONS = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
-# Unlike ours, these tell bits from bytes by letter case, and are not rounded.
-_DATA = {
-    p + unit: n * size for p, n in _MULTIPLES.items() for unit, size in (("b", 1 / 8), ("B", 1))
-}
+_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15, "E": 1e18}
+_FRACTIONS = {"m": 1e-3, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18} | dict.fromkeys("uµμ", 1e-6)
+# Unlike ours, these tell bits from bytes, and milli from mega, by letter case, and are not rounded.
+_TIMES, _SIZES = {"s": 1, "m": 60, "h": 3600}, {"b": 1 / 8, "B": 1}
+_RATES = {f"{d}p{t}": size / time for d, size in _SIZES.items() for t, time in _TIMES.items()}
 _UNITS: dict[str, dict[str, float]] = {
-    "time": {f"{prefix}s": n for prefix, n in _FRACTIONS.items()} | {"m": 60, "h": 3600},
-    "data": _DATA,
-    "rate": {f"{unit}ps": n for unit, n in _DATA.items()},
+    kind: {
+        prefix + unit: n * size for prefix, n in prefixes.items() for unit, size in units.items()
+    }
+    for kind, prefixes, units in (
+        ("time", _MULTIPLES | _FRACTIONS, _TIMES),
+        ("data", _MULTIPLES, _SIZES),
+        ("rate", _MULTIPLES | _FRACTIONS, _RATES),
+    )
 }
+_EXAMPLES = {"time": "us, ms, s or m", "data": "b, B or kB", "rate": "kbps, Mbps or MBps"}
 _BASE_UNITS = {"time": "s", "data": "b", "rate": "bps"}
 _LARGEST = 1e30
 
@@ -44,7 +49,7 @@ class _Entry:
     """A flow or a server. What it leaves out, it takes from `network`."""
 
     def __init__(self, value: Value, kind: str, defaults: "_Entry | None", notes: set[str]) -> None:
-        self.value, self._defaults, self._notes = value, defaults, notes
+        self.value, self._defaults, self.notes = value, defaults, notes
         self.own = value.fields(required=("name",) if defaults else ())
         self.fields: Mapping[str, Value] = ChainMap(self.own, defaults.own if defaults else {})
         for key in self.own.keys() - _KEYS[kind] - _UNIT_KEYS - {"name"}:
@@ -77,11 +82,13 @@ class _Entry:
         given = value if unit else self.fields.get(f"{kind}_unit")
         if given is None:
             unit = _BASE_UNITS[kind]
-            self._notes.add(f"with no {kind}_unit, a bare number is taken to be in {unit}")
+            self.notes.add(f"with no {kind}_unit, a bare number is taken to be in {unit}")
         elif (unit := unit or given.text()) not in _UNITS[kind]:
             raise given.error(
-                f"{quoted(unit)} is no unit of {kind}{suggestion(unit, _UNITS[kind])}"
+                f"{quoted(unit)} is no unit of {kind}; write one such as {_EXAMPLES[kind]}"
             )
+        if kind == "rate" and unit.startswith("m"):
+            self.notes.add(f"the m of {quoted(unit)} is milli, as in Saihu; M is mega")
         if not 0 <= amount <= _LARGEST:
             raise value.error(
                 f"{quoted(value.text())} is {'negative' if amount < 0 else 'too large'}"
@@ -125,6 +132,10 @@ def _server(name: str, entry: _Entry, shaping: bool) -> Server:
     if shaping and "capacity" in entry.fields and capacity < max(service).rate * (1 - 1e-9):
         raise entry.fields["capacity"].error("is below a rate of the service curve")
     delays = (entry.amount(key, "time") for key in ("propagation_delay", "jitter"))
+    if shaping and not capacity:
+        entry.notes.add("a server with no capacity does no line shaping")
+    elif capacity and not shaping:
+        entry.notes.add("capacity is used only with the analysis option IS")
     return Server(name, service, capacity if shaping and capacity else None, *delays)
 
 
@@ -141,12 +152,20 @@ def _flow(name: str, entry: _Entry, places: Mapping[str, int], packetizer: bool)
     if packetizer and "max_packet_length" not in entry.fields:
         raise entry.value.error("with a packetizer, each flow needs a max_packet_length")
     branches = entry.own.get("multicast", Value(None)).items()
-    return Flow(
+    for key in {key for branch in branches for key in branch.fields()} - {"name", "path"}:
+        entry.notes.add(f"{quoted(key)} under multicast is not used")
+    flow = Flow(
         name,
         least(Bucket(*pair) for pair in entry.curve("arrival_curve", "bursts", "data")),
         tuple(path(owner) for owner in (entry.value, *branches)),
         entry.amount("max_packet_length", "data"),
     )
+    if packetizer and flow.max_packet > flow.arrival[0].burst:
+        entry.notes.add(
+            f"the burst of {quoted(name)} is less than its max_packet_length,"
+            " so the bounds do not hold if it sends such a packet"
+        )
+    return flow
 
 
 def saihu_document(network: Network) -> dict[str, Any]:
