@@ -11,8 +11,10 @@ import typer
 
 from qosnet.emulation.cli.asking import NameOption, in_flags
 from qosnet.emulation.cli.live import port_of
+from qosnet.emulation.cli.output import print_notes
 from qosnet.emulation.features.programs.tools import need_program
 from qosnet.emulation.lab import client, registry
+from qosnet.topologies.text.encoding import printable
 from qosnet.topologies.text.errors import InputError
 
 _Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
@@ -78,6 +80,17 @@ def _enter(
         os.execve(command[0], command, os.environ | place | variables)
 
 
+def _sharers(name: str, *ends: str) -> Iterator[str]:
+    """A flood that was started to try the call would ride it, and starve the program."""
+    for flow in client.ask(name, "show", topic="flows", node=None):
+        is_between = {flow["source"], flow["destination"]} == set(ends)
+        if is_between and flow["end_s"] is None and not flow["call"]:
+            yield printable(
+                f"flow {flow['id']} runs between the same nodes, so it shares this call;"
+                " give --port to reserve for one server only"
+            )
+
+
 @contextmanager
 def _holding(name: str, call: Mapping[str, object]) -> Iterator[None]:
     """The lab releases the call when the connection closes, however the program ends."""
@@ -90,5 +103,7 @@ def _holding(name: str, call: Mapping[str, object]) -> Iterator[None]:
             if row.get("reason"):
                 print(row["reason"], file=sys.stderr)
             raise typer.Exit(1)
+        if call["port"] == "any":
+            print_notes(_sharers(name, row["source"], row["destination"]))
         connection.bequeath()
         yield

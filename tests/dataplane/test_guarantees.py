@@ -76,8 +76,10 @@ def test_a_lab_sets_it_all_live_and_reads_it_back(tmp_path):
         user.run("unmark", "m")
 
         inner = [sys.executable, "-m", "qosnet.emulation.cli.main", "show", "calls"]
-        seen = user.run("exec", "n0", "--reserve", "n2", "--rate", "6Mbps", "--", *inner).stdout
-        assert "n0 → n1 → n2, back n2 → n1 → n0" in seen
+        user.run("traffic", "n2", "n0", "--rate", "10kbps", "--id", "other")
+        seen = user.run("exec", "n0", "--reserve", "n2", "--rate", "6Mbps", "--", *inner)
+        assert "n0 → n1 → n2, back n2 → n1 → n0" in seen.stdout
+        assert "flow other runs between the same nodes" in seen.stderr
         name = user.json("call", "n0", "n1", "--rate", "1Mbps", "--port", "80")["id"]
         user.run("exec", "n0", "--", "ping", "-c2", "-i0.2", "n1")
         assert "`port: any`" in user.run("release", name).stderr
