@@ -12,6 +12,7 @@ class Calls:
         self._calls: dict[str, Call] = {}
         self._busy: set[str] = set()
         parts.router.turn_watchers.append(self._check_turns)
+        parts.router.turn_watchers.append(self._topology_changed)
         parts.router.topology_watchers.append(self._topology_changed)
 
     @property

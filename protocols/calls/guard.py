@@ -32,6 +32,7 @@ class Guards:
         self.modification = modification
         self.busy: set[Guard] = set()
         self.wanting: dict[Guard, None] = {}  # with a bare link
+        router.turn_watchers.append(self._topology_changed)
         router.topology_watchers.append(self._topology_changed)
 
     def watch(self, leg: Leg, switched: Callable[[], None]) -> "Guard":
@@ -49,6 +50,8 @@ class Guards:
         self.watch(replier.leg, switched)
 
     def _topology_changed(self) -> None:
+        for guard in self.busy:
+            guard.has_news = True
         for guard in self.wanting:
             guard.review()
 
@@ -69,6 +72,7 @@ class Guard:
         self.switched = switched
         self.answered: Callable[[], None] = self.report
         self.has_switched = False
+        self.has_news = False  # of the topology, since the last PROTECT
         self.covers: tuple[Cover, ...] = ()
 
     @property
@@ -87,6 +91,7 @@ class Guard:
         elif leg.state is LegState.CONNECTED and not self.has_switched:
             self._guards.busy.add(self)
             self._is_asking, self._asks_again, self._lost = True, False, {}
+            self.has_news = False
             self._guards.backups.ask(leg, Protect(0, leg.setup.call, leg.setup.max_delay))
 
     def review(self) -> None:
@@ -168,6 +173,8 @@ class Guard:
         self._is_asking, self._raises = False, 0
         if self._asks_again:
             self.ask()
+        elif self.has_news and self.bare:
+            self.review()
         elif self._timer.due is None:
             self._guards.busy.discard(self)
             if any(cover.cause not in _LASTING or cover.rate for cover in self.bare):

@@ -36,6 +36,8 @@ class Moved(Protocol):
 
     def adopt(self, leg: Leg, offered: int) -> None: ...
 
+    def topology_changed(self) -> None: ...
+
     def end(self) -> None: ...
 
     def mover_changed(self) -> None: ...
@@ -63,7 +65,6 @@ class Mover:
         self._call = call
         self._timer = context.timers.new(self._begin)
         self._back_off = BackOff(context)
-        self._plan: Callable[[], Iterator[_Try]] | None = None
         self._tries: Iterator[_Try] = iter(())
         self._try = _Try()
         self._leg: Leg | None = None
@@ -71,36 +72,41 @@ class Mover:
         self._home: tuple[int, ...] = ()  # the shortest route that the call has had
         self._news = False  # has come since the tries began
         self._may_find_room = False
+        self._goes_back = self._is_trapped = False
+        self._by_summaries = False
+        self._pair_may_exist = False  # though the route was chosen without a partner
         self.fixed_rate = call.fixed_rate
         self.least_rate = 0
         self.is_busy = False
         self.on_backup = False
 
-    def settle(self, connect: Connect) -> None:
-        """The call has a new route."""
+    def settle(self, connect: Connect, by_summaries: bool) -> None:
+        """The call has a new route. A source that goes by summaries cannot see a pair."""
+        self._by_summaries = self._pair_may_exist = by_summaries
         if not self._home or len(connect.links) < len(self._home):
             self._home = connect.links
 
     def leave_backup(self) -> None:
         self.stop()
         self.on_backup = True
-        self._schedule(lambda: iter([_Try()]))
+        self._schedule()
 
     def topology_changed(self, goes_back: bool) -> None:
-        if self.on_backup and self._plan:
-            self._schedule(self._plan)
-        elif goes_back:
-            self._schedule(self._better_routes)
+        self._pair_may_exist, self._goes_back = True, goes_back
+        self._news = True
+        if self.on_backup or goes_back:
+            self._schedule()
 
     def escape_trap(self) -> None:
-        """Among groups a source cannot see a pair, so it tries to do without each link in turn."""
-        if not self._plan:
-            self._schedule(self._other_routes)
+        """The route has no standby, and another may have one."""
+        if self._pair_may_exist:
+            self._pair_may_exist, self._is_trapped = False, True
+            self._schedule()
 
     def stop(self) -> None:
         self._timer.cancel()
         self._let_go()
-        self._plan, self.is_busy, self.on_backup = None, False, False
+        self.is_busy = self.on_backup = self._goes_back = self._is_trapped = False
 
     def connected(self, connect: Connect, rate: int) -> None:
         leg = self._leg
@@ -124,16 +130,15 @@ class Mover:
         else:
             self._next()
 
-    def _schedule(self, plan: Callable[[], Iterator[_Try]]) -> None:
-        self._plan, self._news, self.is_busy = plan, True, True
+    def _schedule(self) -> None:
+        self._news = self.is_busy = True
         if self._leg is None:
             self._timer.set_by(self._context.now + self._back_off.restart())
         self._call.mover_changed()
 
     def _begin(self) -> None:
-        assert self._plan is not None
         if self._call.is_modifying:
-            self._schedule(self._plan)
+            self._schedule()
             return
         self._tries, self._news, self._may_find_room = self._plan(), False, False
         self.is_busy = True
@@ -164,14 +169,11 @@ class Mover:
         self._signalling.originate(self._leg)
 
     def _rest(self) -> None:
-        assert self._plan is not None
         if self._news:
-            self._schedule(self._plan)
+            self._schedule()
             return
-        if self.on_backup or (self._may_find_room and self._plan == self._better_routes):
+        if self.on_backup or (self._may_find_room and self._goes_back):
             self._back_off.arm(self._timer, slowly=not self.on_backup)
-        else:
-            self._plan = None
         self.is_busy = False
         self._call.mover_changed()
 
@@ -181,11 +183,23 @@ class Mover:
             self._signalling.release(leg, causes.NORMAL)
 
     def _adopt(self, leg: Leg) -> None:
-        self._leg, news = None, self._news and self._plan == self._better_routes
+        assert leg.connection is not None
+        is_away = self._goes_back and leg.connection.links != self._home
+        self._leg, looks_again = None, self._news or is_away
         self.stop()
-        if news:
-            self._schedule(self._better_routes)
         self._call.adopt(leg, self._offered)
+        if looks_again:
+            self._call.topology_changed()
+
+    def _plan(self) -> Iterator[_Try]:
+        if self.on_backup:
+            yield _Try()
+            return
+        if self._goes_back:
+            yield from self._better_routes()
+        if self._is_trapped:
+            self._is_trapped = False
+            yield from self._routes_with_partners()
 
     def _better_routes(self) -> Iterator[_Try]:
         """One with fewer hops, or else the one that the call had before the failure."""
@@ -205,8 +219,15 @@ class Mover:
         paths = new.path, new.reply.path if new.reply else ()
         return not takes_any(self._router.prohibited, *paths)
 
-    def _other_routes(self) -> Iterator[_Try]:
-        guard = self._call.leg.guard
+    def _routes_with_partners(self) -> Iterator[_Try]:
+        """A source that sees no pair tries to do without each link in turn."""
+        leg = self._call.leg
+        guard, now = leg.guard, leg.connection
+        if not (now and isinstance(guard, Guard) and guard.bare):
+            return
+        if not self._by_summaries:
+            yield _Try(lambda new: new.links != now.links, needs_cover=True)
+            return
         # A route blocks its partners by crossing a cut backwards, which neither of its ends can.
-        for cover in guard.covers[1:-1] if isinstance(guard, Guard) else ():
+        for cover in guard.covers[1:-1]:
             yield _Try(avoid=(cover.link,), needs_cover=True)

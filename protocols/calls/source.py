@@ -76,6 +76,7 @@ class Call:
         self._connected_attempt = self._waiting_attempt = 0
         self.state = CallState.NULL
         self.is_modifying = False
+        self._has_news = False  # of the topology, since the call was last up
         self._mover: Mover | None = None
         if order.patient or order.protect != "none":
             self._mover = Mover(context, parts.router, parts.signalling, parts.guards, self)
@@ -105,11 +106,13 @@ class Call:
                 self._step(CallInput.BAD_TURN)
 
     def topology_changed(self) -> None:
-        if self.state is CallState.BACKING_OFF:
-            self._back_off.restart()
-            self._step(CallInput.NEWS)
-        elif self.state is CallState.UP and self._mover:
+        if self.state is CallState.UP and self._mover:
             self._mover.topology_changed(self._order.patient and not self._order.links)
+            return
+        self._has_news = True
+        self._back_off.restart()
+        if self.state is CallState.BACKING_OFF:
+            self._step(CallInput.NEWS)
 
     # What its mover calls.
 
@@ -217,8 +220,11 @@ class Call:
         self._tell("accepted", None, connect)
         if self._mover:
             self._back_off.restart()
-            self._mover.settle(connect)
+            self._mover.settle(connect, self._goes_by_summaries)
             self._protect(self._mover)
+            if self._has_news:
+                self._has_news = False
+                self.topology_changed()
         if self._ends is None and self._order.hold is not None:
             self._ends = context.now + self._order.hold
         if self._ends is not None:
@@ -336,20 +342,17 @@ class Call:
     def _protect(self, mover: Mover) -> None:
         if self._order.protect == "none":
             return
-        if isinstance(guard := self._leg.guard, Guard):  # it was protected before it was adopted
-            guard.switched, guard.answered = mover.leave_backup, guard.report
-            guard.report()
-            return
-        own = self._guards.watch(self._leg, mover.leave_backup)
+        had = self._leg.guard  # if it was protected before it was adopted
+        guard = had if isinstance(had, Guard) else self._guards.watch(self._leg, mover.leave_backup)
 
-        def first_answer() -> None:
-            own.answered = own.report
-            own.report()
-            may_be_trapped = own.bare and self._order.protect == "path" and not self._order.links
-            if may_be_trapped and self._goes_by_summaries:
+        def answered() -> None:
+            guard.report()
+            if guard.bare and self._order.protect == "path" and not self._order.links:
                 mover.escape_trap()
 
-        own.answered = first_answer
+        guard.switched, guard.answered = mover.leave_backup, answered
+        if had:
+            guard.report()
 
     def _stand_still(self) -> None:
         """The route is gone, and with it what was being done to it."""

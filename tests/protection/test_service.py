@@ -148,6 +148,32 @@ def test_a_patient_call_moves_back_after_the_repair_with_no_outage(topology):
     assert not any(row["outage_s"] for row in result.calls if row["end_cause"] == "moved")
 
 
+@pytest.mark.parametrize("protect", ["none", "local", "path"])
+def test_a_patient_call_moves_back_though_the_repair_comes_while_it_is_being_rerouted(protect):
+    for length in range(36, 76, 4):
+        cut = {"at": "1s", "fail": {"link": ["A", "B"], "for": f"{length}ms"}}
+        result = sim(TWO_WAYS, call(id="c", patient=True, protect=protect), cut, duration="2s")
+        assert lives(result, "c")[-1] == ("ABC", "normal"), length
+
+
+def test_a_repair_that_comes_while_backups_are_being_signalled_leaves_no_link_bare():
+    slow = TWO_WAYS | {"defaults": {"capacity": "100Mbps", "delay": "20ms"}}
+    for moment in range(1040, 1160, 10):
+        cut = {"at": "0s", "fail": {"link": ["A", "D"], "for": f"{moment}ms"}}
+        result = sim(slow, cut, call(id="c", at="1s", protect="local"), duration="2s")
+        assert [row["protected"] for row in result.calls] == [1], moment
+
+
+def test_a_call_with_no_standby_moves_to_a_pair_that_a_repair_opens():
+    """The shortest route, SABT, leaves no partner."""
+    links = [list(link) for link in ("SA", "AB", "BT", "SC", "CD", "DB", "AE", "EF", "FT")]
+    cut = {"at": "0s", "fail": {"link": ["E", "F"], "for": "2s"}}
+    asked = call("1s", "S", "T", id="c", protect="path")
+    result = sim(TWO_WAYS | {"links": links}, cut, asked, duration="3s")
+    assert lives(result, "c")[0] == ("SABT", "moved")
+    assert [row["protected"] for row in result.calls] == [0, 1]
+
+
 @flat_and_in_groups
 def test_an_explicit_route_is_kept_to_both_ways_at_the_least_rate_that_meets_the_bound(topology):
     terms = {"rate": "1kbps", "burst": "5500B", "max_delay": "26ms", "two_way": True}
