@@ -19,7 +19,7 @@ from qosnet.protocols.linkstate.messages import Advertisement, LinkState, Summar
 from qosnet.protocols.linkstate.router import Router
 from qosnet.protocols.linkstate.view import View
 from qosnet.protocols.routing.detours import Hop, best_backup, onward_links
-from qosnet.protocols.routing.disjoint import Find, disjoint_pair
+from qosnet.protocols.routing.disjoint import Find, disjoint_pair, hazards_of
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.guaranteed import Request
 from qosnet.protocols.routing.policies import Auto, CallPolicy, MinDelay, MinHop, Widest
@@ -135,7 +135,7 @@ class Lens:
             arc.residual += spares.get((arc.link, arc.tail), 0)
         access = {arc.link for arc in graph.arcs if arc.head in view.ips or arc.tail in view.ips}
         exposed = [arc for arc in route if arc.link not in access]
-        hazards = {each for arc in exposed for each in (arc.link, *arc.risks)}
+        hazards = {each for arc in exposed for each in hazards_of(arc)}
 
         def finder(whole: Graph) -> Find:
             def find(passes: Callable[[Arc], bool]) -> Sequence[Arc] | None:
@@ -144,7 +144,7 @@ class Lens:
 
             return find
 
-        if finder(shared)(lambda a: a.link in access or hazards.isdisjoint((a.link, *a.risks))):
+        if finder(shared)(lambda a: a.link in access or hazards.isdisjoint(hazards_of(a))):
             return route
         ends, finders = (request.source, request.destination), (finder(graph), finder(shared))
         pair = disjoint_pair(shared, ends, request.rate, finders, access)
