@@ -36,7 +36,7 @@ ROWS = {
         "mn watch",
         "cli",
     ],
-    "emulation.backends": ["process", "sim loopback mininet", "choose"],
+    "emulation.backends": ["process", "sim loopback mininet", "model", "choose"],
     "emulation.features": [
         "calls faults hosts programs diffserv bounds",
         "bursts traffic",

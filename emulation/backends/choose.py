@@ -5,12 +5,17 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
-from qosnet.emulation.core.backend import Backend
+from qosnet.emulation.core.backend import Backend, without_switches
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.node.kernel import linux
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
-_CLASSES = {"mininet": "MininetBackend", "loopback": "LoopbackBackend", "sim": "SimBackend"}
+_CLASSES = {
+    "mininet": "MininetBackend",
+    "loopback": "LoopbackBackend",
+    "sim": "SimBackend",
+    "model": "ModelBackend",
+}
 BACKENDS = ("auto", *_CLASSES)
 
 
@@ -38,6 +43,14 @@ def mininet_obstacle() -> str | None:
 def obstacle_to(name: str) -> str | None:
     """Why this machine cannot run a backend. None if it can."""
     return mininet_obstacle() if name == "mininet" else None
+
+
+def with_switches(name: str, what: str) -> tuple[type[Backend], str]:
+    """As `choose_backend`, for something that needs switches."""
+    kind, why = choose_backend(name)
+    if not kind.runs_switches:
+        raise without_switches(what, kind)
+    return kind, why
 
 
 def choose_backend(name: str) -> tuple[type[Backend], str]:

@@ -72,6 +72,8 @@ def schedule(seed: int) -> Document:
     events = [{"at": f"{at:.3f}ms", **event} for at, event in disturbances.in_order()]
     events = service_events(switches, events, rng)
     loads += service_loads(rng)
+    if rng.random() < 0.15:
+        timers["advertise_period"] = rng.choice(["200ms", "2s"])
     return {
         "name": f"chaos-{seed}",
         "topology": to_document(topology),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qosnet.emulation.backends.choose import choose_backend
+from qosnet.emulation.backends.choose import with_switches
 from qosnet.emulation.chaos.schedule import shape_of
 from qosnet.emulation.chaos.trial import Violations, examine, try_seed
 from qosnet.emulation.cli.options import JsonOption
@@ -39,7 +39,7 @@ def chaos(
     as_json: JsonOption = False,
 ) -> None:
     """Run seeded random faults under calls and bursts, and check that nothing breaks."""
-    kind, why = choose_backend(backend)
+    kind, why = with_switches(backend, "chaos")
     print_notes([why] if why else [])
     failures: list[dict[str, Any]]
     if replay is not None:

@@ -67,7 +67,8 @@ class Progress:
     def update(self, conductor: Conductor) -> None:
         if not self._has_converged and conductor.timing.initial_convergence is not None:
             self._has_converged = True
-            self._say(f"converged in {human_time(conductor.timing.initial_convergence)}")
+            if conductor.backend.runs_switches:
+                self._say(f"converged in {human_time(conductor.timing.initial_convergence)}")
         for entry in conductor.convergence.disturbances[self._told : _MOST_EVENTS]:
             self._told += 1
             self._say(f"{conductor.seconds(entry.time):6.2f} s  {entry.event} {entry.subject}")

@@ -35,7 +35,7 @@ ScenarioArgument = Annotated[
     ),
 ]
 BackendOption = Annotated[
-    str, typer.Option("--backend", metavar="NAME", help="auto, mininet, loopback or sim.")
+    str, typer.Option("--backend", metavar="NAME", help="auto, mininet, loopback, sim or model.")
 ]
 OutOption = Annotated[
     Path | None,

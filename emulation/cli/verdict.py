@@ -13,6 +13,7 @@ from qosnet.topologies.text.units import human_time
 
 _DONE = {"fail": "failed", "restore": "came back", "readdress": "changed its address"}
 _MOST_EVENTS = 8
+_MODELLED = ("model", "calls alone: no switch ran, and no message was sent")
 _Lines = Iterator[tuple[str, str]]
 
 
@@ -27,10 +28,12 @@ def print_summary(summary: Mapping[str, Any], folder: Path | None) -> None:
         f" {counted(summary['links'], 'link')},"
         f" {_time(summary['duration_s'])} on {summary['backend']}, seed {summary['seed']}"
     )
-    lines = list(_convergence(summary["convergence"]))
+    has_switches = "messages" in summary
+    lines = list(_convergence(summary["convergence"])) if has_switches else [_MODELLED]
     for tracker in FEATURES.trackers:
         lines += tracker.describe(summary)
-    lines += [*_messages(summary["messages"]), *_counters(summary), *_judgement(summary)]
+    lines += _messages(summary["messages"]) if has_switches else ()
+    lines += [*_counters(summary), *_judgement(summary)]
     lapses = summary.get("state", {}).get("lapsed_advertisements", 0)
     lines += [("warning", text) for text in (*lapse_warning(lapses), *timing_warning(summary))]
     if folder:
@@ -43,7 +46,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path | None) -> None:
 
 
 def timing_warning(summary: Mapping[str, Any]) -> list[str]:
-    if summary["timing_trusted"]:
+    if summary.get("timing_trusted", True):
         return []
     return [
         "this machine did not keep up, so timing is not to be trusted:"
@@ -104,6 +107,8 @@ def _judgement(summary: Mapping[str, Any]) -> _Lines:
         counts = (f"{key.replace('_', ' ')}: {n:,}" for key, n in audit.items() if n)
         yield "audit", f"FAILED: {', '.join(counts)}"
         yield from (("", finding) for finding in summary["audit_findings"])
+    elif "routing_loops" not in audit:
+        yield "audit", "clean: no leak or overbooking"
     else:
         yield "audit", "clean: no leak, overbooking or stale advertisement"
         yield "", "once settled, no route loops and no pair is unreachable"

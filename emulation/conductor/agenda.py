@@ -1,13 +1,12 @@
 """What is still to be played, in order. A workload's next action is drawn only when needed."""
 
-import random
 from collections.abc import Iterator
 from heapq import heappop, heappush
-from itertools import count, takewhile
+from itertools import count
 from math import inf
 
-from qosnet.emulation.core.feature import Action, BaseScenario, TimedWorkload
-from qosnet.emulation.core.parsing import workload_prefix
+from qosnet.emulation.core.feature import Action, BaseScenario, Run, TimedWorkload
+from qosnet.emulation.core.parsing import workload_prefix, workload_rng
 
 _Stream = Iterator[tuple[int, Action]]
 
@@ -26,11 +25,13 @@ class Agenda:
     def add(self, time: int, action: Action) -> None:
         self._draw(iter([(time, action)]))
 
-    def add_scenario(self, scenario: BaseScenario) -> None:
+    def add_scenario(self, run: Run) -> None:
+        scenario = run.scenario
         for event in scenario.events:
             self.add(event.at, event.action)
         for index, entry in enumerate(scenario.workloads):
-            self._draw(_stream(entry, index, scenario))
+            if not entry.workload.hand_over(run, stream := _stream(entry, index, scenario)):
+                self._draw(stream)
 
     def pop(self) -> tuple[int, Action]:
         time, _, action, stream = heappop(self._heap)
@@ -46,9 +47,9 @@ class Agenda:
 
 
 def _stream(entry: TimedWorkload, index: int, scenario: BaseScenario) -> _Stream:
-    """Each workload has its own random numbers, so that nothing else changes its draws."""
-    rng = random.Random(f"load:{index}:{scenario.seed}")
-    stop = min(entry.stop or scenario.duration, scenario.duration)
-    actions = entry.workload.actions(rng, workload_prefix(index))
-    shifted = ((entry.start + time, action) for time, action in actions)
-    return takewhile(lambda timed: timed[0] < stop, shifted)
+    start, stop = entry.start, min(entry.stop or scenario.duration, scenario.duration)
+    rng = workload_rng(index, scenario.seed)
+    for time, action in entry.workload.actions(rng, workload_prefix(index)):
+        if start + time >= stop:
+            return
+        yield start + time, action

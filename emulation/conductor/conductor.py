@@ -80,7 +80,7 @@ class Conductor(Run):
         self.zero = 0
         self.rng = random.Random(f"events:{scenario.seed}")
         self.journal = Journal(in_order=backend.virtual_time)
-        self.recorder = Recorder(scenario, self.journal, folder, keep_rows)
+        self.recorder = Recorder(scenario, self.journal, folder, keep_rows, backend.runs_switches)
         capture = tapped or (scenario.capture and folder is not None)
         self.backend = for_topology(backend, self.topology)(scenario.plan(capture), self.recorder)
         self.convergence = Convergence(self.topology, self.journal)
@@ -188,7 +188,7 @@ class Conductor(Run):
         self._set_zero()
         self.journal.record(Converged(self.clock(), initial, ()))
         self.backend.begin_timing()
-        self._agenda.add_scenario(self.scenario)
+        self._agenda.add_scenario(self)
         self.phase = "playing"
 
     async def advance(self, until: float = inf) -> None:
@@ -205,7 +205,9 @@ class Conductor(Run):
             elif now - self.zero >= until:
                 return
             else:
-                wake = min(agenda.next_time, until, self._next_tick - self.zero)
+                # One without switches comes back often enough, whatever its clock does.
+                tick = self._next_tick - self.zero if backend.runs_switches else inf
+                wake = min(agenda.next_time, until, tick)
                 await backend.wait(self.zero + int(wake))
 
     @property
@@ -355,7 +357,8 @@ class Conductor(Run):
         try:
             with held_interrupts():
                 self._conclude(statistics, failure)
-            if self.folder and self.timing.initial_convergence is not None:
+            has_replay = self.backend.runs_switches and self.timing.initial_convergence is not None
+            if self.folder and has_replay:
                 self.folder.write_report()
         except (OSError, MemoryError):
             if failure is None:  # else that is on its way to the user, and is the likely cause

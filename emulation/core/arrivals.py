@@ -37,10 +37,14 @@ def poisson(rng: random.Random, per_second: float) -> Iterator[int]:
 
 
 def uniform(rng: random.Random, span: tuple[int, int]) -> int:
-    """A draw on a grid of at least 1,000 steps, so that the figure stays readable."""
-    low, high = span
+    return on_grid(*span)(rng.random())
+
+
+def on_grid(low: int, high: int) -> Callable[[float], int]:
+    """From a uniform number to one of at least 1,000 steps, so that the figure stays readable."""
     step: int = 10 ** max(0, len(str(high - low)) - 4)
-    return low + step * int(rng.random() * ((high - low) // step + 1))
+    steps = (high - low) // step + 1
+    return lambda chance: low + step * int(chance * steps)
 
 
 def parse_per_second(value: Value) -> float:

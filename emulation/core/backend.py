@@ -15,6 +15,8 @@ from msgspec.structs import replace
 from qosnet.emulation.core.addresses import node_addresses, without_prefix
 from qosnet.emulation.core.configs import port_config, with_ports
 from qosnet.emulation.core.dataplane import DataPlaneFacts, DataPlaneSettings, Marking, Policed
+from qosnet.emulation.core.engine import CallEngine
+from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.nodes import Nodes
 from qosnet.emulation.core.samples import LinkQueue
 from qosnet.emulation.core.size import Size
@@ -81,6 +83,7 @@ class Plan(Struct, frozen=True):
     dataplane: DataPlaneSettings = DataPlaneSettings()
     ip_traffic: bool = True  # if there will be none, a backend need not prepare for it
     capture_ip: bool = False
+    warmup: int = 0
 
     def with_links(self, changed: dict[int, Link]) -> "Plan":
         links = tuple(changed.get(n, link) for n, link in enumerate(self.topology.links))
@@ -98,11 +101,12 @@ class Backend(ABC):
     virtual_time: ClassVar[bool] = False
     # Nodes have a kernel that forwards IP packets and runs programs, and links carry frames.
     carries_ip: ClassVar[bool] = False
-    # If not, the backend itself obeys commands and reports events. It is never asked anything,
-    # it has no routes to audit, and it is at rest once `command` returns.
+    # If not, it has an `engine`, or itself obeys commands and reports events. It is never asked
+    # anything, has no routes to audit, and is always at rest.
     runs_switches: ClassVar[bool] = True
 
     nodes: Nodes | None = None  # while a network that carries IP is running
+    engine: CallEngine | None = None  # takes the calls, in place of switches
     dataplane_facts: DataPlaneFacts | None = None  # once there is a data plane
 
     def __init__(self, plan: Plan, observer: Observer) -> None:
@@ -123,7 +127,10 @@ class Backend(ABC):
 
     @abstractmethod
     async def wait(self, until: int) -> None:
-        """Let the network run to that time. The observer is called meanwhile."""
+        """Let the network run to that time. The observer is called meanwhile.
+
+        One that has no switches may return sooner.
+        """
 
     @abstractmethod
     def command(self, node: int, command: Command) -> None:
@@ -223,3 +230,7 @@ class Backend(ABC):
 
     def pid(self, node: int) -> int | None:
         return None
+
+
+def without_switches(what: str, backend: type[Backend]) -> EmulationError:
+    return EmulationError(f"{what} needs switches, and {backend.name} runs none; use --backend sim")

@@ -22,6 +22,7 @@ class CallOffered(Event):
     priority: int = LOWEST
     protect: str = "none"
     call_class: str | None = None
+    terms: str = ""
 
 
 class NodeFailed(Event):
@@ -98,6 +99,14 @@ class LinkRestored(LinkEvent):
 class Occupied(LinkEvent):
     rate: Rate
     silent: bool
+
+
+class LinkUsage(LinkEvent):
+    """In place of every reservation, from a backend that has no switches. It comes at the end."""
+
+    area: int  # rate × time since the warm-up
+    peak: Rate
+    left: Rate
 
 
 class LinkChanged(LinkEvent):

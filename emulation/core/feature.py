@@ -47,6 +47,10 @@ class Part(Struct, frozen=True):
     def check(self, backend: type[Backend]) -> None:
         """Raises EmulationError if that backend, or this machine, cannot do it."""
 
+    def needs_switches(self) -> str | None:
+        """What of it a backend without switches cannot do: None for nothing, and blank for all."""
+        return ""
+
     def notes(self) -> Iterable[str]:
         """What the user should know of it before a run, such as a term that does nothing."""
         return ()
@@ -73,11 +77,19 @@ class Workload(Part, frozen=True):
     """A stream of actions."""
 
     def actions(self, rng: random.Random, prefix: str) -> Iterator[tuple[int, Action]]:
-        """Without end, in order, each with its time since the start of this workload.
+        """In order, each with its time since the start of this workload.
 
         Ids are `prefix` and a count. All randomness comes from `rng`.
         """
         raise NotImplementedError
+
+    def length(self, rng: random.Random) -> int | None:
+        """The time of the last of those actions, if it ends by itself."""
+        return None
+
+    def hand_over(self, run: "Run", actions: Iterator[tuple[int, Action]]) -> bool:
+        """True if the backend takes them whole, so that they are not to be played one by one."""
+        return False
 
     def size(self, topology: Topology, span: int) -> LoadSize:
         """What it comes to in that time, so that a run too large for the machine is not begun."""
@@ -106,6 +118,8 @@ class Tracker:
     summary_keys: ClassVar[tuple[str, ...]] = ()
     # Keys that hold counts by name, and leave out the names that were never counted.
     tallies: ClassVar[Mapping[str, Sequence[str]]] = {}
+    # The last steps of those keys and `columns` that only a backend with switches can give.
+    needing_switches: ClassVar[tuple[str, ...]] = ()
     # Keys that it adds to the summary's `audit`.
     audit_counters: ClassVar[tuple[str, ...]] = ()
     # The `columns` that `row` gives for an id claimed as `kind`, as in `flow.f1.loss`, and the

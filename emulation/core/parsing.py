@@ -1,18 +1,22 @@
 """What the parts of a scenario are read against: its topology, and the ids given out so far."""
 
+import os
 import re
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 from pathlib import Path
+from random import Random
 
 from qosnet.topologies.model import Topology
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
+from qosnet.topologies.text.units import parse_fraction
 
 LONGEST_ID = 100
 _WORKLOAD_ID = re.compile(r"L\d+-\d+")
 # Keeps sums of times and rates within the 64 bits of a message's integers.
-_LARGEST = 10**16
+LARGEST_AMOUNT = 10**16
+_MOST_FACTOR = 10**6
 
 
 class NeedsSwitchError(InputError):
@@ -37,7 +41,7 @@ def is_from_workload(name: str) -> bool:
 def amount(value: Value, parse: Callable[[str], int]) -> int:
     """A quantity that may be zero."""
     number = value.parse(parse)
-    if number > _LARGEST:
+    if number > LARGEST_AMOUNT:
         raise value.error(f"{quoted(value.text())} is too large")
     return number
 
@@ -50,6 +54,19 @@ def positive(value: Value, parse: Callable[[str], int]) -> int:
     return number
 
 
+def factor(value: Value) -> float:
+    """A number or a percentage, which may be zero."""
+    number = value.parse(parse_fraction) if value.text().rstrip().endswith("%") else value.number()
+    if not 0 <= number <= _MOST_FACTOR:
+        raise value.error(f"expected a factor from 0 to {_MOST_FACTOR:,}, like 1.2 or 120%")
+    return number
+
+
+def workload_rng(index: int, seed: int) -> Random:
+    """Each workload has its own random numbers, so that nothing else changes its draws."""
+    return Random(f"load:{index}:{seed}")
+
+
 class ParseContext:
     """`base` is where relative paths start. Ids that are `spoken_for` are never made up."""
 
@@ -58,6 +75,9 @@ class ParseContext:
         self.classes: set[str] = set()  # of calls
         self.links_now = list(topology.links)  # as the events read so far leave them
         self.base = base
+        self.load_factor, self.uses_load_factor = 1.0, False
+        self.files: dict[str, Path] = {}  # that loads read, by the name of a run folder's copy
+        self.copies: dict[str, str] = {}  # that name, by what was typed
         self.hosts_may_switch = False  # never once the network is up
         self._spoken_for = set(spoken_for)
         self._counts: dict[str, int] = {}
@@ -66,6 +86,21 @@ class ParseContext:
 
     def node(self, value: Value) -> int:
         return value.parse(self.topology.node_id)
+
+    def use_load_factor(self) -> float:
+        self.uses_load_factor = True
+        return self.load_factor
+
+    def file(self, value: Value) -> Path:
+        """One that goes with the scenario, into its run folder or to a sweep's worker."""
+        path = self.base / os.path.expanduser(value.text())
+        if not os.path.isfile(path):
+            raise value.error(f"{path}: no such file")
+        copy = "load-" + os.fsencode(path.name).decode(errors="replace").removeprefix("load-")
+        while self.files.setdefault(copy, path) != path:
+            copy = f"load-{copy}"
+        self.copies[value.text()] = copy
+        return path
 
     def prefer_switches(self, hosts: Iterable[int]) -> None:
         """Have the scenario read again with these as switches, if they may be."""

@@ -6,6 +6,7 @@ apostrophe, so that removing one leading apostrophe always restores it.
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from qosnet.emulation.core.files import RecordFile
 Row = dict[str, Any]
 
 _RISKY = ("=", "+", "-", "@", "'")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _CHUNK = 64_000
 
 
@@ -36,6 +38,12 @@ def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return value
+
+
+def cell_text(value: object) -> str:
+    """As `Sheet.write` would put it in a line."""
+    text = "" if value is None else str(_cell(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 class Sheet:
@@ -63,6 +71,11 @@ class Sheet:
         self._writer.writerow(map(_cell, row))
         if self._pending.tell() > _CHUNK:
             self._spill()
+
+    def write_lines(self, lines: Iterable[str]) -> None:
+        """Whole rows made with `cell_text`, for a sheet that has a file."""
+        self._pending.write("".join(lines))
+        self._spill()
 
     def flush(self) -> None:
         self._spill()

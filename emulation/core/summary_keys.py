@@ -41,6 +41,24 @@ def in_class(name: str, key: str) -> str:
     return f"classes.{name}.{key.removeprefix('calls.')}"
 
 
+# What a summary has only if switches ran.
+OF_SWITCHES = (
+    "timing_trusted",
+    "lag_s",
+    "build_s",
+    "convergence",
+    "state",
+    "messages",
+    "protocols",
+)
+
+
+def needs_switches(key: str, features: Feature) -> bool:
+    steps = key.split(".")
+    own = (last for tracker in features.trackers for last in tracker.needing_switches)
+    return steps[0] in OF_SWITCHES or steps[-1] in (*SWITCH_COUNTERS, *own)
+
+
 def summary_keys(features: Feature) -> list[str]:
     keys = list(SUMMARY_KEYS)
     for tracker in features.trackers:

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Literal, Self, cast
 
 import trio
 
-from qosnet.emulation.backends.choose import choose_backend
+from qosnet.emulation.backends.choose import with_switches
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.feature import need_ip
 from qosnet.emulation.core.hostnames import with_host_name
@@ -88,7 +88,7 @@ class Lab:
         if not isinstance(scenario, Scenario):
             scenario = read_scenario(scenario, seed=seed, settings=located(settings))
         self._scenario = scenario
-        self._backend, _ = choose_backend(backend)
+        self._backend, _ = with_switches(backend, "a lab")
         for warning in scenario.check(self._backend):
             warnings.warn(warning, RuntimeWarning, stacklevel=2)
         self._out = None if out is None else Path(out)

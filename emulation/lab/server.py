@@ -17,7 +17,7 @@ from typing import Any
 
 import trio
 
-from qosnet.emulation.backends.choose import backend_class, choose_backend
+from qosnet.emulation.backends.choose import backend_class, with_switches
 from qosnet.emulation.core.errors import EmulationError, explained
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.lab.api import Lab, Outcome
@@ -158,7 +158,7 @@ class Server:
         settings: dict[str, object],
     ) -> Lab:
         scenario = read_scenario(source, seed=seed, settings=settings)
-        kind, why = choose_backend(backend)
+        kind, why = with_switches(backend, "a lab")
         topology = scenario.topology
         for note in (*topology.notes, *([why] if why else [])):
             await starter.tell(note=f"note: {note}")

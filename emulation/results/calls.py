@@ -1,11 +1,15 @@
 """The format of calls.csv, which a `Result` reads back."""
 
+import csv
 import json
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import mkstemp
 from typing import Any
+from weakref import finalize
 
-from qosnet.emulation.core.sheets import Row, read_sheet
+from qosnet.emulation.core.sheets import Row, read_sheet, recover
 
 CALLS_FILE = "calls.csv"
 _READERS: dict[str, Callable[[str], Any]] = {
@@ -41,6 +45,8 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "backup_paths": json.loads,
     "blocked_link": int,
     "reason": str,
+    "hold_s": float,
+    "terms": str,
 }
 COLUMNS = tuple(_READERS)
 PROTECTION_COLUMNS = ("protected", "bare_links", "bare_causes", "backup_paths")
@@ -48,5 +54,25 @@ PROTECTION_COLUMNS = ("protected", "bare_links", "bare_causes", "backup_paths")
 
 def read_calls(path: Path) -> Iterator[Row]:
     """The rows of a calls.csv, with numbers and lists as such, and None for an empty cell."""
-    for row in read_sheet(path):
-        yield {key: _READERS.get(key, str)(cell) if cell else None for key, cell in row.items()}
+    return map(_typed, read_sheet(path))
+
+
+def row_from_line(line: str) -> Row:
+    return _typed(dict(zip(COLUMNS, map(recover, next(csv.reader([line]))), strict=True)))
+
+
+def _typed(row: dict[str, str]) -> Row:
+    return {key: _READERS.get(key, str)(cell) if cell else None for key, cell in row.items()}
+
+
+class SpooledCalls:
+    """A calls.csv that lasts for as long as this does."""
+
+    def __init__(self) -> None:
+        descriptor, name = mkstemp(prefix="qosnet-", suffix=".csv")
+        os.close(descriptor)
+        self.path = Path(name)
+        finalize(self, self.path.unlink, missing_ok=True)
+
+    def __iter__(self) -> Iterator[Row]:
+        return read_calls(self.path)

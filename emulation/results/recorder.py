@@ -1,7 +1,7 @@
 """Takes in all that a run produces, and keeps its folder up to date."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Protocol
 
@@ -11,7 +11,7 @@ from qosnet.emulation.core.files import RecordFile
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.sheets import Row, Sheet
 from qosnet.emulation.results.audit.reservations import Reservations
-from qosnet.emulation.results.calls import CALLS_FILE
+from qosnet.emulation.results.calls import CALLS_FILE, SpooledCalls
 from qosnet.emulation.results.carried import Carried
 from qosnet.emulation.results.events import EventLog
 from qosnet.emulation.results.folder import RunFolder
@@ -38,7 +38,12 @@ class Recorder:
     """The backend's observer. Without a folder it writes nothing, and may keep the calls' rows."""
 
     def __init__(
-        self, scenario: BaseScenario, journal: Journal, folder: RunFolder | None, keep_rows: bool
+        self,
+        scenario: BaseScenario,
+        journal: Journal,
+        folder: RunFolder | None,
+        keep_rows: bool,
+        runs_switches: bool = True,
     ) -> None:
         self._scenario = scenario
         self._journal = journal
@@ -49,8 +54,13 @@ class Recorder:
         self._trace: TraceWriter | None = None
         self._trace_file: RecordFile | None = None
         self.taps: list[Tap] = []
-        self.rows: list[Row] = []
-        self._kept = {CALLS_FILE: self.rows} if keep_rows else {}
+        self._has_trace = scenario.capture and runs_switches
+        # Without switches there may be millions of calls, which then wait on disk.
+        is_spooled = keep_rows and not folder and not runs_switches
+        self._spool = SpooledCalls() if is_spooled else None
+        kept: list[Row] = []
+        self.rows: Iterable[Row] = self._spool or kept
+        self._kept = {CALLS_FILE: kept} if keep_rows else {}
         if folder:
             self._log = EventLog(folder.path / "events.jsonl", scenario.topology)
             self._files.callback(self._log.close)
@@ -71,16 +81,17 @@ class Recorder:
             tap.frame(time, link, frame)
 
     def sheet(self, name: str, columns: Sequence[str]) -> Sheet:
-        sheet = Sheet(
-            self._folder.path / name if self._folder else None, columns, self._kept.get(name)
-        )
+        path = self._folder.path / name if self._folder else None
+        if self._spool and name == CALLS_FILE:
+            path = self._spool.path
+        sheet = Sheet(path, columns, self._kept.get(name))
         self._sheets.append(sheet)
         self._files.callback(sheet.close)
         return sheet
 
     def open_trace(self, now: int | None) -> None:
         """Given the time on a real clock, the trace shows the time of day."""
-        if self._folder and self._scenario.capture:
+        if self._folder and self._has_trace:
             from qosnet.emulation.trace.pcapng import TraceWriter
 
             file = self._files.enter_context(RecordFile(self._folder.path / "trace.pcapng"))

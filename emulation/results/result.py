@@ -1,5 +1,6 @@
 """What a run gives back."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ class Result:
         folder: Path | None,
         topology: Topology,
         tables: dict[int, Tables],
-        rows: list[Row],
+        rows: Iterable[Row],
     ) -> None:
         self.summary = summary
         self.folder = folder
@@ -34,7 +35,7 @@ class Result:
     @cached_property
     def calls(self) -> list[Row]:
         """A row for each attempt of each call, with None for an empty cell."""
-        return list(read_calls(self.folder / CALLS_FILE)) if self.folder else self._rows
+        return list(read_calls(self.folder / CALLS_FILE)) if self.folder else list(self._rows)
 
     @cached_property
     def tables(self) -> dict[str, Any]:

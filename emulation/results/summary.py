@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from qosnet.emulation.core.backend import Statistics
 from qosnet.emulation.core.feature import Run
+from qosnet.emulation.core.summary_keys import OF_SWITCHES
 from qosnet.emulation.results.audit.verdict import Audit
 from qosnet.protocols.core.config import MILLISECOND
 from qosnet.topologies.model import Topology
@@ -83,7 +84,7 @@ def summarise(
     if played is None:
         played = 0 if initial is None else run.now()
     lateness = 0 if run.backend.virtual_time else timing.lateness
-    return identity(run) | {
+    summary = identity(run) | {
         "name": scenario.name,
         "status": "running",
         "passed": False,
@@ -103,6 +104,9 @@ def summarise(
         "audit_findings": audit.findings if audit else [],
         "expectations": [],
     }
+    if run.backend.runs_switches:
+        return summary
+    return {key: value for key, value in summary.items() if key not in OF_SWITCHES}
 
 
 def _messages(statistics: Statistics) -> dict[str, Any]:

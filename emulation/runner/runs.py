@@ -31,8 +31,8 @@ def run(
     """Runs a scenario to its end, as `qosnet run` does.
 
     `scenario` is a scenario file, a mapping in that format, or a topology, which converges and
-    stops. `backend` is auto, mininet, loopback or sim. `out` is a new or empty folder for the
-    run's files; without it none are written. `settings` maps dotted paths to values, as `--set`
+    stops. `backend` is auto, mininet, loopback, sim or model. `out` is a new or empty folder for
+    the run's files; without it none are written. `settings` maps dotted paths to values, as `--set`
     does: `{"protocols.premium": "sp"}`.
 
     Raises InputError for bad input, and EmulationError if this machine cannot do it or the

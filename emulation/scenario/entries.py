@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from qosnet.topologies.text.documents import Value, fold_key
 from qosnet.topologies.text.errors import quoted
 from qosnet.topologies.text.units import format_time, parse_time
 
+FILE_KEYS = ("file", "empirical")
 _NAMING_KEYS = ("id", "from", "to", "node", "call", "command", "virtual_path")
 _PLAIN = re.compile(r"true|false|(0|[1-9][0-9]{0,15})(\.[0-9]{1,15})?")
 
@@ -70,8 +72,21 @@ def read_workloads(
             raise window["stop"].error(f"must be after the start, {format_time(start)}")
         workloads.append(TimedWorkload(start, stop, features.workloads[kind].parse(body, context)))
         times = {"start": format_time(start)} | ({"stop": format_time(stop)} if stop else {})
-        written.append({kind: as_written(workloads[-1].workload.defaults, body) | times})
+        stored = as_written(workloads[-1].workload.defaults, body)
+        written.append({kind: _with_copies(stored, context.copies) | times})
     return workloads, written
+
+
+def _with_copies(body: Mapping[str, Any], copies: Mapping[str, str]) -> dict[str, Any]:
+    """With each file named as a run folder has it."""
+
+    def copied(key: str, raw: Any) -> Any:
+        if isinstance(raw, Mapping):
+            return _with_copies(raw, copies)
+        is_file = fold_key(str(key)) in FILE_KEYS and isinstance(raw, str | os.PathLike)
+        return copies.get(Value(raw).text(), raw) if is_file else raw
+
+    return {key: copied(key, raw) for key, raw in body.items()}
 
 
 def _without(value: Value, *keys: str) -> Value:

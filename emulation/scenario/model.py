@@ -1,18 +1,21 @@
 """A scenario, checked and in the units used inside."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
-from qosnet.emulation.core.backend import Backend, Plan
+from qosnet.emulation.core.backend import Backend, Plan, without_switches
 from qosnet.emulation.core.configs import switch_configs
 from qosnet.emulation.core.feature import Action, BaseScenario, Feature, need_ip
 from qosnet.emulation.core.parsing import ParseContext
 from qosnet.emulation.core.size import Size
+from qosnet.emulation.core.summary_keys import needs_switches
 from qosnet.emulation.scenario.expect import Expectation
+from qosnet.topologies.grouping import has_groups
 from qosnet.topologies.kinds import EXTERNAL
-from qosnet.topologies.model import Topology
+from qosnet.topologies.model import Topology, link_ends
 from qosnet.topologies.readers.native import to_document
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted
@@ -26,7 +29,7 @@ class Scenario(BaseScenario, frozen=True):
     features: Feature  # all that it was read with, and will be run with
     expectations: tuple[Expectation, ...]
     # For writing it out again: the topology before `hierarchy` applied, every other key with its
-    # defaults, and the plug-in files by the names that `document` gives them.
+    # defaults, and the files of plug-ins and loads by the names that `document` gives them.
     given_topology: Topology
     document: dict[str, Any]
     plugins: dict[str, Path]
@@ -42,6 +45,8 @@ class Scenario(BaseScenario, frozen=True):
 
         If it is to run `here`, this machine must have room for it too. Gives warnings.
         """
+        if not backend.runs_switches and (what := next(self._needing_switches(), None)):
+            raise without_switches(what, backend)
         for node in self.topology.nodes:
             if node.kind == EXTERNAL:
                 need_ip(f"the external node {quoted(node.name)}", backend)
@@ -54,6 +59,25 @@ class Scenario(BaseScenario, frozen=True):
         ):
             part.check(backend)
         return backend.check_room(self.size()) if here else []
+
+    def _needing_switches(self) -> Iterator[str]:
+        topology, features = self.topology, self.features
+        if has_groups(topology):
+            yield "a network with peer groups, unless `protocols.hierarchy` is flat,"
+        if len(topology.switches()) < len(topology.nodes):
+            yield "a network with hosts or external nodes"
+        if any(end.loss or end.jitter_ns for end in link_ends(topology)):
+            yield "a link's loss or jitter"
+        if any(self.extra) or self.settings.alternates:
+            yield "`protocols.extra`" if any(self.extra) else "`protocols.alternates`"
+        names: dict[type, str] = {kind: f"a `{key}` event" for key, kind in features.events.items()}
+        names |= {kind: f"a load of `{key}`" for key, kind in features.workloads.items()}
+        for part in (*(e.action for e in self.events), *(w.workload for w in self.workloads)):
+            if (what := part.needs_switches()) is not None:
+                yield what or names[type(part)]
+        for expectation in self.expectations:
+            if needs_switches(expectation.key, features):
+                yield f"the expectation {quoted(expectation.text)}"
 
     def size(self) -> Size:
         loads = []
@@ -84,6 +108,7 @@ class Scenario(BaseScenario, frozen=True):
         settings = [replace(self.settings, extra=extra) for extra in self.extra]
         switches = switch_configs(self.topology, settings)
         plan = Plan(self.topology, switches, self.seed, capture, capture_ip=self.capture_ip)
+        plan = replace(plan, warmup=self.warmup)
         for section in self.sections.values():
             plan = section.configure(plan)
         return plan

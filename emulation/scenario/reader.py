@@ -9,8 +9,14 @@ from typing import Any
 from msgspec.structs import replace
 
 from qosnet.emulation.core.addresses import check_host_ip, host_ips
-from qosnet.emulation.core.feature import Feature
-from qosnet.emulation.core.parsing import NeedsSwitchError, ParseContext, amount
+from qosnet.emulation.core.feature import Feature, TimedWorkload
+from qosnet.emulation.core.parsing import (
+    NeedsSwitchError,
+    ParseContext,
+    amount,
+    factor,
+    workload_rng,
+)
 from qosnet.emulation.scenario.entries import as_written, read_events, read_workloads, typed_ids
 from qosnet.emulation.scenario.expect import parse_expectation
 from qosnet.emulation.scenario.model import FORMAT, Scenario
@@ -26,11 +32,11 @@ from qosnet.topologies.readers.containerlab import is_containerlab
 from qosnet.topologies.text.documents import Value, fold_key, parse_document
 from qosnet.topologies.text.encoding import printable, read_text
 from qosnet.topologies.text.errors import quoted
-from qosnet.topologies.text.units import format_time, parse_time
+from qosnet.topologies.text.units import format_time, human_time, parse_time
 
 _ON_TOPOLOGY = ("capacity", "delay", "scale")
 _SETTINGS = ("seed", "topology_seed", "duration", "warmup", "capture", "protocols", "timers")
-_OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "expect")
+_OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "load_factor", "expect")
 _KEYS = ("format", "name", "description", "topology", "demands", *_OWN_KEYS)
 _OPEN_LOAD_DURATION = 10 * SECOND
 _MOST_NOTES = 8
@@ -156,14 +162,25 @@ def _scenario(
         context.topology = sections[key].adjust(context.topology)
     duration = amount(fields["duration"], parse_time) if "duration" in fields else None
     events, written_events = read_events(fields.get("events", _BLANK), features, context, duration)
+    if knob := fields.get("load_factor"):
+        context.load_factor = factor(knob)
     workloads, written_workloads = read_workloads(fields.get("load", _BLANK), features, context)
     warmup = amount(fields["warmup"], parse_time) if "warmup" in fields else 0
+    if knob and not (context.uses_load_factor and context.load_factor):
+        raise knob.error("must be above 0, with a `load` of calls or bursts to multiply")
+    counted = [_end_by_count(entry, index, seed) for index, entry in enumerate(workloads)]
+    # The stored scenario must end with its loads under another seed too.
+    is_open = duration is None and any(counted)
     if duration is None:
         ends = [event.at + event.action.lasts for event in events]
-        ends += [
-            entry.stop or max(entry.start, warmup) + _OPEN_LOAD_DURATION for entry in workloads
-        ]
+        for entry, end in zip(workloads, counted, strict=True):
+            usual = 0 if is_open else max(entry.start, warmup) + _OPEN_LOAD_DURATION
+            ends.append(min(filter(None, (entry.stop, end)), default=usual))
         duration = max(ends, default=0)
+    for index, (entry, end) in enumerate(zip(workloads, counted, strict=True)):
+        if end > (stop := min(entry.stop or duration, duration)):
+            note = f"load {index} is cut short at {human_time(stop)}; it needs {human_time(end)}"
+            context.topology = replace(context.topology, notes=(*context.topology.notes, note))
     if warmup and warmup >= duration:
         raise fields["warmup"].error(f"must be shorter than the duration, {format_time(duration)}")
     extra = protocols.extra_by_node(context.topology)
@@ -180,13 +197,14 @@ def _scenario(
         "name": name,
         **({"description": fields["description"].text()} if "description" in fields else {}),
         "seed": seed,
-        "duration": format_time(duration),
+        **({} if is_open else {"duration": format_time(duration)}),
         "warmup": format_time(warmup),
         "capture": capture,
         **protocols.document,
         **written_sections,
         "events": written_events,
         "load": written_workloads,
+        **({"load_factor": knob.text()} if knob else {}),
         "expect": [expectation.text for expectation in expectations],
     }
     return Scenario(
@@ -206,9 +224,15 @@ def _scenario(
         ids=context.ids,
         given_topology=given,
         document=document,
-        plugins=plugins.files,
+        plugins=plugins.files | context.files,
         extra=tuple(extra),
     )
+
+
+def _end_by_count(entry: TimedWorkload, index: int, seed: int) -> int:
+    """Just after its last arrival, or 0 if it has no last."""
+    length = entry.workload.length(workload_rng(index, seed))
+    return 0 if length is None else entry.start + length + 1
 
 
 def _capture(value: Value) -> bool | str:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from qosnet.emulation.scenario.entries import FILE_KEYS
 from qosnet.emulation.scenario.plugins import PLUGGABLE
 from qosnet.node.plugins import PluginError, Reference
 from qosnet.node.plugins.reference import is_parameter
@@ -12,7 +13,7 @@ from qosnet.topologies.text.documents import Value, fold_key
 from qosnet.topologies.text.errors import InputError, quoted
 
 _KEYS = (*PLUGGABLE, "extra")
-_NAMES_OF_FILES = ("topology", "demands")
+_NAMES_OF_FILES = ("topology", "demands", *FILE_KEYS)
 
 
 def is_in_plugin(path: str) -> bool:

@@ -1,13 +1,14 @@
 """A scenario's `protocols` and `timers`, to and from what the switches are told."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from math import inf
+from typing import Any, NamedTuple, cast
 
 from msgspec.structs import asdict, replace
 
 from qosnet.emulation.core.parsing import amount, positive
 from qosnet.emulation.scenario.plugins import PLUGGABLE, Plugins
-from qosnet.protocols.core.config import Intervals, Settings
+from qosnet.protocols.core.config import MILLISECOND, Intervals, Settings
 from qosnet.protocols.registry import BUILT_IN
 from qosnet.protocols.routing.turns import TURN_METHODS
 from qosnet.protocols.routing.weights import BEST_EFFORT_WEIGHTS
@@ -27,7 +28,7 @@ _OWN_DEFAULTS = {
 _DEFAULTS = _HIERARCHY_DEFAULTS | asdict(Settings()) | asdict(Intervals()) | _OWN_DEFAULTS
 # A sweep finds its stored runs by a digest of `document`. So a key that an earlier release did not
 # have is left out while it has its default.
-_LATER_KEYS = ("admission", "alternates", "best_effort", "crankback", "setup")
+_LATER_KEYS = ("admission", "advertise_period", "alternates", "best_effort", "crankback", "setup")
 
 
 class _Key(NamedTuple):
@@ -51,6 +52,19 @@ def _fraction(most: float) -> _Key:
         return fraction
 
     return _Key(read, units.format_fraction)
+
+
+def _or_off(key: _Key, off: float) -> _Key:
+    return _Key(
+        lambda value: off if value.text().lower() in ("off", "false") else key.read(value),
+        lambda setting: "off" if setting == off else key.write(setting),
+    )
+
+
+def _update_period(value: Value) -> int:
+    if (period := positive(value, units.parse_time)) < MILLISECOND:
+        raise value.error("cannot be less than 1ms")
+    return period
 
 
 def _tolerance(value: Value) -> float:
@@ -97,7 +111,8 @@ _TIMERS = {
     "retransmit": _PERIOD,
     "refresh": _PERIOD,
     "max_age": _PERIOD,
-    "advertise_change": _fraction(1),
+    "advertise_change": _or_off(_fraction(1), inf),
+    "advertise_period": _or_off(_Key(_update_period, units.format_time), 0),
     "advertise_hold_down": _WAIT,
     "table_hold_down": _WAIT,
     "restore": _WAIT,
@@ -124,6 +139,14 @@ class Protocols:
             elif key in keys:
                 values[key] = keys[key].read(value)
         self._keep_apart(values, "hello", "dead", _HELLOS_TO_DEATH)
+        period = cast(int, values["advertise_period"])
+        if period and "advertise_change" not in self.fields:
+            values["advertise_change"] = inf
+        if values["advertise_change"] == inf and not period:
+            raise self.fields["advertise_change"].error("can be off only with an advertise_period")
+        if period > cast(int, values["refresh"]) and "refresh" not in self.fields:
+            # Or refreshing would tell of load before the period did.
+            values["refresh"] = 2 * period
         self._keep_apart(values, "refresh", "max_age", _REFRESHES_TO_MAX_AGE)
         self.hierarchy = str(values["hierarchy"])
         self.group_size = int(str(values["group_size"]))

@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from qosnet.emulation.backends.sim.backend import SimBackend, complete
 from qosnet.emulation.conductor.conductor import Conductor
 from qosnet.emulation.core.errors import EmulationError
-from qosnet.emulation.features.calls.actions import Call, CallWorkload
+from qosnet.emulation.features.calls.actions import Call
+from qosnet.emulation.features.calls.workload import CallWorkload
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.runner.runs import place
 from qosnet.emulation.scenario.model import Scenario

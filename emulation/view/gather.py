@@ -78,6 +78,11 @@ def network_of(scenario: Scenario, label: str, facts: list[str], carries_ip: boo
 
 def read_run(folder: Path, label: str, pinned: Collection[str]) -> RunData:
     summary = _read_summary(folder / "summary.json")
+    if "calls" in summary and "messages" not in summary:
+        raise InputError(
+            f"{folder}: {summary['backend']} records no events to replay; its results are in"
+            f" summary.json and the CSV files, and `qosnet run {folder} --backend sim` has a report"
+        )
     scenario = read_setting(folder)
     topology, trace = scenario.topology, folder / "trace.pcapng"
 

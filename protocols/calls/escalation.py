@@ -1,14 +1,12 @@
 """What a leg's source tries before it takes no for an answer, beyond crankback."""
 
-from itertools import pairwise
-
 from msgspec.structs import replace
 
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.leg import Leg
 from qosnet.protocols.calls.messages import ANY_DELAY, Connect, Setup
 from qosnet.protocols.core.context import Context
-from qosnet.protocols.core.preemption import LOWEST
+from qosnet.protocols.core.preemption import LOWEST, levels_to_try
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.linkstate.router import Router
 
@@ -46,20 +44,10 @@ class Escalation:
         if first is None or not first.may_preempt or cause not in _ROOM_MAY_HELP:
             return None
         reached = leg.setup.preempts or LOWEST + 1
-        # Each of these stops just short of a priority that some call in sight has.
-        levels = {priority + 1 for priority in self._in_use() if priority > first.priority}
-        level = max((each for each in (*levels, first.priority + 1) if each < reached), default=0)
+        ads = self._router.view(len(self._context.config.group)).nodes.values()
+        levels = levels_to_try(first.priority, (each.firm for ad in ads for each in ad.holdings))
+        level = next((each for each in levels if each < reached), 0)
         return replace(first, preempts=level, max_delay=leg.setup.max_delay) if level else None
-
-    def _in_use(self) -> set[int]:
-        view = self._router.view(len(self._context.config.group))
-        return {
-            priority
-            for ad in view.nodes.values()
-            for holding in ad.holdings
-            for priority, (above, with_it) in enumerate(pairwise((0, *holding.firm)))
-            if with_it > above
-        }
 
 
 def rate_to_meet(setup: Setup, connect: Connect, max_delay: int) -> int:

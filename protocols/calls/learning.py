@@ -22,7 +22,7 @@ from qosnet.protocols.core.ledger import Ledger
 from qosnet.protocols.core.records import LARGEST
 from qosnet.protocols.link.neighbours import Neighbours
 from qosnet.protocols.linkstate.router import Router
-from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy
+from qosnet.protocols.routing.policies import CALL_POLICIES, ORDERING_POLICIES, CallPolicy
 from qosnet.protocols.routing.tspec import BIT_NS
 
 
@@ -142,7 +142,7 @@ class LearningPlanner(Planner):
         """Half of the retries are kept for finding any route at all."""
         return (
             route_choice.counts_hops(query)
-            and self._routing in CALL_POLICIES
+            and self._routing in ORDERING_POLICIES
             and not search.insists
             and search.retries < self._context.settings.max_crankbacks // 2
         )
@@ -244,11 +244,14 @@ class LearningPlanner(Planner):
         ahead: Outlook,
         gate: Query | None,
     ) -> list[Step] | None:
-        if self._routing in CALL_POLICIES:
-            return route_choice.choose(chart, query, end(exit_link), ahead, gate)
-        terms = query, ahead, gate
-        queries = route_choice.trusting(*terms), route_choice.last_resort(*terms)
-        return route_by_policy(self._policy, chart, queries, exit_link)
+        if self._routing not in ORDERING_POLICIES:
+            terms = query, ahead, gate
+            queries = route_choice.trusting(*terms), route_choice.last_resort(*terms)
+            steps = route_by_policy(self._policy, chart, queries, exit_link)
+            # Asked by scope, it sees no way out of the group and back. A user's has the last word.
+            if steps or self._routing not in CALL_POLICIES:
+                return steps
+        return route_choice.choose(chart, query, end(exit_link), ahead, gate)
 
     def _adopt(self, leg: Leg, search: Search, chart: RouteMap, steps: list[Step]) -> bool:
         """Push the route's DTLs, unless it has failed before and nothing about it is new.

@@ -22,8 +22,7 @@ from qosnet.protocols.routing.detours import Hop, best_backup, onward_links
 from qosnet.protocols.routing.disjoint import Find, disjoint_pair, hazards_of
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.guaranteed import Request
-from qosnet.protocols.routing.policies import Auto, CallPolicy, MinDelay, MinHop, Widest
-from qosnet.protocols.routing.search import best_route
+from qosnet.protocols.routing.policies import CallPolicy, MinHop, gentlest
 from qosnet.protocols.routing.tspec import BIT_NS
 
 
@@ -68,8 +67,10 @@ class Lens:
         if setup.backup:
             return self._backup(graph, request, setup.backup.before)
         route = policy.route(graph, request)
-        if route and setup.preempts and request.max_delay is None and type(policy) in _FREE_TO_MOVE:
-            route = self._gentlest(view, graph, request)
+        if route and setup.preempts:
+            plain = self._router.view(view.depth).graph
+            free = {(arc.link, arc.tail): arc.residual for arc in plain.arcs}
+            route = gentlest(policy, graph, request, lambda a: free[a.link, a.tail]) or route
         if route and setup.protect == "path":
             return self._with_partner(policy, view, graph, request, route)
         return route
@@ -115,16 +116,6 @@ class Lens:
         exists = best_backup(graph, ends, before, onward, lambda _: 1)
         return causes.BANDWIDTH if exists else causes.UNREACHABLE
 
-    def _gentlest(self, view: View, graph: Graph, request: Request) -> list[Arc] | None:
-        """The route on which the least bandwidth must be taken from others."""
-        plain = self._router.view(view.depth).graph
-        lack = {(arc.link, arc.tail): max(request.rate - arc.residual, 0) for arc in plain.arcs}
-
-        def extend(total: int, arc: Arc) -> int | None:
-            return total + lack[arc.link, arc.tail] if arc.residual >= request.rate else None
-
-        return best_route(graph, request.source, request.destination, extend, 0, request.max_hops)
-
     def _with_partner(
         self, policy: CallPolicy, view: View, graph: Graph, request: Request, route: Sequence[Arc]
     ) -> Sequence[Arc]:
@@ -149,10 +140,6 @@ class Lens:
         ends, finders = (request.source, request.destination), (finder(graph), finder(shared))
         pair = disjoint_pair(shared, ends, request.rate, finders, access)
         return pair[0] if pair else route
-
-
-# The premium tables and a user's policy have the last word on a route that pre-empts.
-_FREE_TO_MOVE = (Auto, MinDelay, MinHop, Widest)
 
 
 def barred_hops(setup: Setup) -> set[Hop]:

@@ -20,7 +20,8 @@ def order_of(policy: str, setup: Setup) -> Order:
     """What a built-in `call_routing` prefers. Off its tables, `premium` takes the widest route."""
     if policy == "min_delay":
         return Order.DELAY
-    if policy in ("widest", "premium") or (policy == "auto" and setup.max_delay is not None):
+    is_widest = policy in ("widest", "shortest_widest", "premium")
+    if is_widest or (policy == "auto" and setup.max_delay is not None):
         return Order.WIDTH
     return Order.HOPS
 

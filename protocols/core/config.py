@@ -20,11 +20,12 @@ class Intervals(Struct, frozen=True):
     retransmit: int = 30 * MILLISECOND  # the least wait, on top of the link's round trip
     refresh: int = 300 * SECOND
     max_age: int = 900 * SECOND
-    advertise_change: float = 0.1
+    advertise_change: float = 0.1  # infinite if no change is advertised for its own sake
     advertise_hold_down: int = SECOND
     table_hold_down: int = 10 * MILLISECOND
     restore: int = 50 * MILLISECOND  # lets news of a failure arrive before a call is set up again
     setup: int = 8 * SECOND  # for the answer to a SETUP, on top of the route's round trip
+    advertise_period: int = 0  # of load, or never
 
 
 class Settings(Struct, frozen=True):

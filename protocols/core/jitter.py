@@ -13,3 +13,10 @@ class Jitter:
 
     def __call__(self, wait: int) -> int:
         return wait - int(wait * self._random.random() / 4)
+
+    def around(self, wait: int) -> int:
+        """Up to a quarter shorter or longer, so that the mean stays."""
+        return wait + int(wait * (self._random.random() - 0.5) / 2)
+
+    def within(self, wait: int) -> int:
+        return 1 + int(wait * self._random.random())

@@ -1,7 +1,8 @@
 """Priorities: what each could get on a link, and which calls make way for it."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
@@ -33,6 +34,20 @@ class Held(NamedTuple):
     key: int
     priority: int
     rate: int
+
+
+def levels_to_try(priority: int, firms: Iterable[Sequence[int]]) -> list[int]:
+    """In turn, the highest priority that a call may pre-empt, given each link's `firm`.
+
+    Each level stops just short of a priority that some call in sight has.
+    """
+    in_use = {
+        held
+        for firm in firms
+        for held, (above, with_it) in enumerate(pairwise((0, *firm)))
+        if with_it > above
+    }
+    return sorted({held + 1 for held in (*in_use, priority) if held >= priority}, reverse=True)
 
 
 def choose_victims(calls: Iterable[Held], need: int, priority: int) -> list[Held] | None:

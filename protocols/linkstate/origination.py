@@ -1,6 +1,7 @@
 """A switch's own advertisements: topology changes at once, load on a threshold and a hold-down."""
 
 from collections.abc import Iterator
+from math import inf
 from operator import attrgetter
 
 from msgspec.structs import replace
@@ -23,6 +24,7 @@ from qosnet.protocols.linkstate.messages import (
     Summary,
 )
 from qosnet.protocols.linkstate.spans import directions
+from qosnet.protocols.linkstate.triggers import is_significant
 
 _without_load = attrgetter(*(name for name in LinkState.__struct_fields__ if name != "residual"))
 
@@ -49,6 +51,9 @@ class Origination:
         self.hold_down = HoldDown(context, "load", self._advertise_switch)
         self._jitter = Jitter(context.config, "refresh")
         self._refresher = context.timers.new(self._refresh)
+        self._threshold = self._intervals.advertise_change
+        self._period_jitter = Jitter(context.config, "period")
+        self._period = context.timers.new(self._advertise_by_period)
         ledger.watchers.append(self._load_changed)
 
     @property
@@ -58,7 +63,17 @@ class Origination:
     def start(self) -> None:
         self._boot = self._context.now
         self._schedule_refresh()
+        if period := self._intervals.advertise_period:
+            self._period.set(self._boot + self._period_jitter.within(period))
         self.ports_changed()
+
+    def hurry(self) -> None:
+        """From now on load waits for no hold-down, and for no period."""
+        self.hold_down.end_for_good()
+        self._period.cancel()
+        if self._threshold == inf:
+            self._threshold = 0
+            self._repeat()
 
     def ports_changed(self) -> None:
         # The first advertisement waits for every neighbour, or there would be one a port.
@@ -184,16 +199,7 @@ class Origination:
         return any(self._significant(*pair, capacity) for pair in zip(old, new, strict=True))
 
     def _significant(self, advertised: int, actual: int, whole: int | None) -> bool:
-        """A return to idle always counts, or an empty network would look loaded for ever.
-
-        Where the idle value, `whole`, is unknown, any rise may be that return.
-        """
-        if whole is None and actual > advertised:
-            return True
-        change = abs(actual - advertised)
-        return change > 0 and (
-            change >= self._intervals.advertise_change * advertised or actual == whole
-        )
+        return is_significant(advertised, actual, whole, self._threshold)
 
     def _offer(self, draft: Advertisement) -> Advertisement | None:
         """Publish the draft if it says anything new."""
@@ -234,6 +240,14 @@ class Origination:
 
     def _refresh(self) -> None:
         self._schedule_refresh()
+        self._repeat()
+
+    def _advertise_by_period(self) -> None:
+        wait = self._period_jitter.around(self._intervals.advertise_period)
+        self._period.set(self._context.now + wait)
+        self._repeat()
+
+    def _repeat(self) -> None:
         if self._started:
             self._advertise_switch(refresh=True)
         for draft in list(self._summaries.values()):

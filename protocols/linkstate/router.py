@@ -113,7 +113,7 @@ class Router:
         self._origination.learn_peer(port, lineage.logical_node)
 
     def end_hold_down(self) -> None:
-        self._origination.hold_down.end_for_good()
+        self._origination.hurry()
         self.leadership.hold_down.end_for_good()
         self._neighbours.hurry()
 

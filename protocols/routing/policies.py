@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from math import inf
 
 from msgspec.structs import replace
 
@@ -68,6 +69,40 @@ class MinHop(CallPolicy):
         return best
 
 
+class ShortestWidest(CallPolicy):
+    """Of the feasible routes with the most bandwidth free, one with the fewest hops."""
+
+    def route(self, graph: Graph, request: Request) -> Sequence[Arc] | None:
+        ends, rate = (request.source, request.destination), request.rate
+
+        def narrow(less: float, arc: Arc) -> float | None:
+            return max(less, -arc.residual) if arc.residual >= rate else None
+
+        if request.max_delay is None:
+            widest = best_route(graph, *ends, narrow, -inf, request.max_hops)
+            return widest and widest_shortest(graph, *ends, min(arc.residual for arc in widest))
+        if not (found := select(graph, request)):
+            return None
+        width = min(arc.residual for arc in found)
+        plane = graph.without({(arc.link, arc.tail) for arc in graph.arcs if arc.residual < width})
+        return MinHop(self.premium).route(plane, request) or found
+
+
+class ShortestDistance(CallPolicy):
+    """The least sum of 1/free bandwidth; the widest route if that breaks the call's bound."""
+
+    def route(self, graph: Graph, request: Request) -> Sequence[Arc] | None:
+        rate = max(request.rate, 1)
+
+        def extend(total: float, arc: Arc) -> float | None:
+            return total + 1 / arc.residual if arc.residual >= rate else None
+
+        route = best_route(graph, request.source, request.destination, extend, 0, request.max_hops)
+        if route and request.max_delay is not None and not allocate(graph, route, request):
+            return select(graph, request)
+        return route
+
+
 class MinDelay(CallPolicy):
     """The route of least delay at the requested rate; the widest if the call needs a higher one."""
 
@@ -105,13 +140,35 @@ class Auto(MinHop):
         return select(graph, request)
 
 
-CALL_POLICIES: dict[str, type[CallPolicy]] = {
+# Across peer groups these are an order on routes. Any other is asked about each scope in turn.
+ORDERING_POLICIES: dict[str, type[CallPolicy]] = {
     "auto": Auto,
     "widest": Widest,
     "min_hop": MinHop,
     "min_delay": MinDelay,
     "premium": Premium,
 }
+CALL_POLICIES = ORDERING_POLICIES | {
+    "shortest_widest": ShortestWidest,
+    "shortest_distance": ShortestDistance,
+}
+
+
+def gentlest(
+    policy: CallPolicy, graph: Graph, request: Request, free: Callable[[Arc], int]
+) -> list[Arc] | None:
+    """For a call that pre-empts, the route on which the least bandwidth must be taken from others.
+
+    None if the policy has the last word: for a bound, the premium tables, or a user's own.
+    """
+
+    def extend(total: int, arc: Arc) -> int | None:
+        return total + max(request.rate - free(arc), 0) if arc.residual >= request.rate else None
+
+    is_built_in = type(policy) in CALL_POLICIES.values()
+    if request.max_delay is not None or not is_built_in or type(policy) is Premium:
+        return None
+    return best_route(graph, request.source, request.destination, extend, 0, request.max_hops)
 
 
 def why_not(graph: Graph, request: Request) -> str:

@@ -18,6 +18,7 @@ from qosnet.protocols.calls.events import CallAccepted
 from qosnet.protocols.calls.messages import Release, Setup
 from qosnet.protocols.core.commands import Occupy
 from qosnet.protocols.core.config import Intervals
+from qosnet.protocols.routing.policies import CALL_POLICIES
 from qosnet.topologies import load
 from qosnet.topologies.grouping import partition
 
@@ -151,6 +152,15 @@ def test_a_call_leaves_its_group_only_when_nothing_inside_serves():
     assert path_of(rig, "a1", "a2", max_hops=2) == "a1 x1 a2"
     rig.command("a4", Occupy(rig.link("a4", "a2"), 100 * MBPS, silent=True))
     assert path_of(rig, "a1", "a2") == "a1 x1 a2"
+
+
+@pytest.mark.parametrize("policy", sorted(set(CALL_POLICIES) - {"premium"}))
+def test_a_built_in_policy_leaves_a_group_that_has_no_room(policy):
+    links = "s1-a1", "a1-a2", "a1-x1", "x1-a2"
+    rig = Rig(network(*links), call_routing=policy).settle()
+    rig.command("a1", Occupy(rig.link("a1", "a2"), 100 * MBPS, silent=True))
+    assert path_of(rig, "a1", "a2") == "a1 x1 a2"
+    assert path_of(rig, "s1", "a2") == "s1 a1 x1 a2"
 
 
 @pytest.mark.parametrize("aggregation", ["mesh", "average"])

@@ -243,6 +243,13 @@ def test_each_policy_finds_its_own_best_whenever_a_route_exists(turns):
         )
         assert request.max_delay is not None or routes["min_hop"] == fewest
         check_min_delay(graph, request, feasible, routes["min_delay"])
+        by_width = [(-width_of(walk), len(walk)) for walk in (routes["shortest_widest"], *feasible)]
+        assert by_width[0] == min(by_width)
+        distances = [
+            sum(1 / arc.residual for arc in walk)
+            for walk in (routes["shortest_distance"], *feasible)
+        ]
+        assert request.max_delay is not None or distances[0] == pytest.approx(min(distances))
         tables = follow(graph, request.source, request.destination, EBSP)
         if width_of(tables) < request.rate:
             assert routes["premium"] is None

@@ -147,8 +147,9 @@ def test_every_setting_of_a_switch_has_a_key_and_reads_back():
     later = {"best_effort": "igp", "crankback": "plain", "alternates": True}
     changed = read_scenario({"topology": "ring:3", "protocols": later}).document
     assert changed["protocols"] == written["protocols"] | later
-    timers = read_scenario("ring:3", settings={"timers.setup": "1s"}).document["timers"]
-    assert timers == written["timers"] | {"setup": "1s"}
+    given = {"setup": "1s", "advertise_period": "30s", "advertise_change": "10%"}
+    timers = read_scenario({"topology": "ring:3", "timers": given}).document["timers"]
+    assert timers == written["timers"] | given
     keys = changed["protocols"].keys() | timers.keys()
     wanted = {key for kind in (Settings, Intervals, BurstSettings) for key in asdict(kind())}
     assert wanted - {"timers", "own", "seed", "admission", "extra"} == keys - {

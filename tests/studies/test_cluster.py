@@ -40,6 +40,7 @@ def test_workers_that_never_see_the_files_give_the_local_results(tmp_path):
         seeds=2,
         vary={"topology": ["net.txt"], "protocols.call_routing": policies},
         baseline="min_hop",
+        rerun={"backend": "model", "at": {"protocols.call_routing": policies[:2]}, "seeds": 1},
     )
     with ExitStack() as stack:
 
@@ -63,7 +64,7 @@ def test_workers_that_never_see_the_files_give_the_local_results(tmp_path):
     assert "Traceback" not in log.read_text()
     rows = rows_of(out)
     assert rows == rows_of(tmp_path / "local")
-    assert [row["status"] for row in rows] == ["passed"] * 4 + ["error"] * 2
+    assert [row["status"] for row in rows] == ["passed"] * 4 + ["error"] * 2 + ["passed"] * 2
     assert int(rows[2]["lost_calls"]) + int(rows[3]["lost_calls"]) > 0
 
 

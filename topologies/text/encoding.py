@@ -1,9 +1,14 @@
 """A file's text, however an editor or a spreadsheet saved it."""
 
 import codecs
+import io
 import re
 import unicodedata
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from qosnet.topologies.text.errors import InputError
 from qosnet.topologies.text.limits import MAX_FILE_BYTES
@@ -16,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_HEAD = 200  # bytes
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet or other Office file: save it as CSV",
@@ -50,13 +56,45 @@ def read_text(path: Path) -> str:
     return decode_text(data, str(path))
 
 
+def read_lines(path: Path) -> Iterator[str]:
+    """As `read_text`, line by line, for a file of any length."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD)
+            _refuse_archive(head, str(path))
+            file.seek(0)
+            encoding = _wide_encoding(head) or _narrow_encoding(file)
+            file.seek(0)
+            for line in io.TextIOWrapper(file, encoding):
+                if _CONTROL.search(line := line.rstrip("\x00\x1a")):
+                    raise InputError(f"{path}: is not a text file")
+                yield _as_seen(line)
+    except UnicodeError:
+        raise InputError(f"{path}: is not valid {encoding}; save it as UTF-8") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _narrow_encoding(file: BinaryIO) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        file.seek(0)
+        with suppress(UnicodeDecodeError):
+            deque(codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), encoding), 0)
+            return encoding
+    return "latin-1"
+
+
+def _refuse_archive(data: bytes, name: str) -> None:
+    for magic, what in _ARCHIVES.items():
+        if data.startswith(magic):
+            raise InputError(f"{name}: is {what}")
+
+
 def decode_text(data: bytes, name: str) -> str:
     """UTF-8, -16 or -32, with or without a byte-order mark, or else Windows-1252 or Latin-1."""
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{name}: too large: the limit is {MAX_FILE_BYTES // 10**6} MB")
-    for magic, what in _ARCHIVES.items():
-        if data.startswith(magic):
-            raise InputError(f"{name}: is {what}")
+    _refuse_archive(data, name)
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -83,15 +121,19 @@ def _as_seen(text: str) -> str:
     return text
 
 
-def _decode(data: bytes) -> str:
+def _wide_encoding(head: bytes) -> str | None:
+    """The one that a byte-order mark, or every second byte being zero, gives away."""
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:200]
+        if head.startswith(mark):
+            return encoding
     if head[1::2].count(0) > len(head) // 4:
-        return data.decode("utf-16-le")
-    if head[::2].count(0) > len(head) // 4:
-        return data.decode("utf-16-be")
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else None
+
+
+def _decode(data: bytes) -> str:
+    if wide := _wide_encoding(data[:_HEAD]):
+        return data.decode(wide)
     declared = _XML_ENCODING.match(data)
     for encoding in ("utf-8", declared[1].decode() if declared else "cp1252"):
         try:

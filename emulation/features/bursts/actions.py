@@ -153,7 +153,8 @@ class BurstWorkload(Workload, frozen=True):
         terms = _Terms.parse(fields)
         terms.check(value, rate[1], hold)
         between = way or Pairs.parse(fields.get("between"), context)
-        return cls(parse_per_second(fields["per_second"]), between, rate, hold, terms)
+        per_second = parse_per_second(fields["per_second"]) * context.use_load_factor()
+        return cls(per_second, between, rate, hold, terms)
 
     def size(self, topology: Topology, span: int) -> LoadSize:
         hops = self.between.sampled_hops(topology) if isinstance(self.between, Pairs) else 1

@@ -1,25 +1,16 @@
-"""The `call` and `release` events, and the `calls` load."""
+"""The `call` and `release` events, and what the loads of calls share."""
 
-import random
 from collections.abc import Iterable, Iterator
-from math import expm1, inf
+from math import inf
 from typing import Self, cast
 
 from msgspec.structs import replace
 
-from qosnet.emulation.core.arrivals import (
-    MAX_PER_SECOND,
-    Pairs,
-    exponential,
-    parse_per_second,
-    poisson,
-    uniform,
-)
+from qosnet.emulation.core.engine import SOURCE_DOWN, Offer
 from qosnet.emulation.core.events import CallOffered, ReleaseAsked
 from qosnet.emulation.core.feature import Action, Run, Workload
 from qosnet.emulation.core.parsing import ParseContext, is_from_workload, positive
-from qosnet.emulation.core.size import LoadSize
-from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, rejection_of
+from qosnet.emulation.features.calls.book import PORT_IN_USE, rejection_of
 from qosnet.emulation.features.calls.explicit import parse_route, with_ends
 from qosnet.emulation.features.calls.placements import Placements, Traffic
 from qosnet.emulation.features.calls.terms import TERMS, Terms
@@ -27,43 +18,27 @@ from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.emulation.features.calls.unused import UnusedCalls
 from qosnet.protocols.calls.commands import PlaceCall, Protection
 from qosnet.protocols.calls.messages import ANY_PORT, LAST_PORT
-from qosnet.protocols.core.config import SECOND
-from qosnet.protocols.core.preemption import LOWEST
-from qosnet.topologies.model import Topology, link_ends
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError
 
+CALL_KEYS = ("id", "from", "to", *TERMS, "port", "source_port", "route", "index")
+_MOST_CALLS = 10**9
 
-class Call(Action, frozen=True):
+
+class Call(Action, Offer, frozen=True):
     defaults = {"burst": "0B"}  # noqa: RUF012
 
-    id: str
-    source: int
-    destination: int
-    rate: int
-    burst: int = 0
-    max_delay: int | None = None
-    max_hops: int | None = None
-    fixed_rate: bool = False
-    hold: int | None = None
     flow_port: int | None = None  # of the UDP or TCP traffic that rides it
     source_port: int = ANY_PORT
-    peak: int | None = None
-    max_packet: int = 0
     two_way: bool = False
     remarks: tuple[str, ...] = ()
-    priority: int = LOWEST
     protect: Protection = "none"
     patient: bool = False
-    call_class: str | None = None
-    path: tuple[int, ...] = ()  # an explicit route
-    links: tuple[int, ...] = ()
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> "Call":
-        keys = ("id", "from", "to", *TERMS, "port", "source_port", "route", "index")
-        fields = with_ends(value, keys)
+        fields = with_ends(value, CALL_KEYS)
         ends = context.ends(fields["from"], fields["to"])
         rate = positive(fields["rate"], units.parse_rate)
         terms = Terms.parse(fields, context, rate)
@@ -73,7 +48,7 @@ class Call(Action, frozen=True):
         port, source_port = (_port(fields.get(key)) for key in ("port", "source_port"))
         name = context.claim("call", fields.get("id"))
         call = replace(
-            _call(terms, name, ends, rate, terms.hold),
+            call_on(terms, name, ends, rate, terms.bound(ends, rate)),
             flow_port=ANY_PORT if port is None and source_port is not None else port,
             source_port=source_port or ANY_PORT,
             path=path,
@@ -105,7 +80,19 @@ class Call(Action, frozen=True):
         """A flow that rides it gives it a port."""
         return cast(Call, context.ids["call"][self.id])
 
+    def needs_switches(self) -> str | None:
+        asked = {
+            "two_way": self.two_way,
+            "protect": self.protect != "none",
+            "patient": self.patient,
+        }
+        asked["port"] = self.flow_port is not None
+        return next((f"a call's `{key}`" for key, is_asked in asked.items() if is_asked), None)
+
     async def play(self, run: Run, time: int) -> None:
+        if engine := run.backend.engine:
+            engine.place(self)
+            return
         offer = CallOffered(
             run.clock(),
             self.source,
@@ -121,6 +108,7 @@ class Call(Action, frozen=True):
             self.priority,
             self.protect,
             self.call_class,
+            self.terms,
         )
         placements = run.tracker(Placements)
         cause = None if run.alive(self.source) else SOURCE_DOWN
@@ -171,16 +159,17 @@ def _port(value: Value | None) -> int | None:
         raise value.error(f"expected a port from 1 to {LAST_PORT}, or any") from None
 
 
-def _call(terms: Terms, name: str, ends: tuple[int, int], rate: int, hold: int | None) -> Call:
+def call_on(terms: Terms, name: str, ends: tuple[int, int], rate: int, bound: int | None) -> Call:
     return Call(
         name,
         *ends,
         rate,
         terms.burst,
-        terms.bound(ends, rate),
+        bound,
         terms.max_hops,
         terms.fixed_rate,
-        hold,
+        terms.hold,
+        terms=terms.text,
         peak=terms.peak,
         max_packet=terms.max_packet,
         two_way=terms.two_way,
@@ -209,7 +198,13 @@ class Release(Action, frozen=True):
         by = fields["by"].choice(("source", "destination")) if "by" in fields else "source"
         return cls(context.known("call", name), by == "destination")
 
+    def needs_switches(self) -> None:
+        return None
+
     async def play(self, run: Run, time: int) -> None:
+        if engine := run.backend.engine:
+            engine.release(self.call)
+            return
         run.journal.record(ReleaseAsked(run.clock(), self.call))
         ends = run.tracker(Calls).book.ends(self.call)
         if ends is not None:
@@ -218,70 +213,16 @@ class Release(Action, frozen=True):
             run.tracker(Placements).release(self.call, node, self.by_destination)
 
 
-class CallWorkload(Workload, frozen=True):
-    defaults = {"between": "uniform", "burst": "0B"}  # noqa: RUF012
+class CallLoad(Workload, frozen=True):
+    """A load of calls, which ends after `count` of them."""
 
-    per_second: float
-    between: Pairs
-    rate: tuple[int, int]
-    terms: Terms
+    count: int | None
 
-    @classmethod
-    def parse(cls, value: Value, context: ParseContext) -> Self:
-        fields = value.fields("per_second", "utilisation", "between", *TERMS, required=["rate"])
-        between = Pairs.parse(fields.get("between"), context)
-        rate = fields["rate"].parse(units.parse_rate_range)
-        if not rate[0]:
-            raise fields["rate"].error("must be more than zero")
-        terms = Terms.parse(fields, context, rate[1])
-        if ("per_second" in fields) == ("utilisation" in fields):
-            raise value.error("give either per_second or utilisation")
-        if "per_second" in fields:
-            return cls(parse_per_second(fields["per_second"]), between, rate, terms)
-        per_second = _rate_of_calls(fields["utilisation"], context.topology, between, rate, terms)
-        return cls(per_second, between, rate, terms)
+    @staticmethod
+    def parse_count(fields: dict[str, Value]) -> int | None:
+        return fields["count"].integer(1, _MOST_CALLS) if "count" in fields else None
 
-    def notes(self) -> Iterable[str]:
-        return self.terms.notes
-
-    def size(self, topology: Topology, span: int) -> LoadSize:
-        terms, arrivals = self.terms, self.per_second * span / SECOND
-        held = (
-            self.per_second * terms.hold / SECOND * -expm1(-span / terms.hold)
-            if terms.hold
-            else arrivals
-        )
-        # None is refused before some link is full, unless a bound refuses it.
-        narrowest = min((end.capacity_bps for end in link_ends(topology)), default=0)
-        is_bounded = terms.max_delay or terms.max_hops or terms.slack
-        held = 0 if is_bounded else min(held, narrowest / self.rate[1])
-        return LoadSize(arrivals, self.between.sampled_hops(topology) * (1 + terms.two_way), held)
-
-    def actions(self, rng: random.Random, prefix: str) -> Iterator[tuple[int, Action]]:
-        mean_hold = self.terms.hold
-        for count, time in enumerate(poisson(rng, self.per_second), 1):
-            ends, rate = self.between.draw(rng), uniform(rng, self.rate)
-            hold = exponential(rng, mean_hold or 0)
-            yield (
-                time,
-                _call(self.terms, f"{prefix}{count}", ends, rate, hold if mean_hold else None),
-            )
-
-
-def _rate_of_calls(
-    utilisation: Value, topology: Topology, between: Pairs, rate: tuple[int, int], terms: Terms
-) -> float:
-    """The calls per second that would fill this share of all capacity, if none were rejected."""
-    share = utilisation.parse(units.parse_fraction)
-    if terms.hold is None:
-        raise utilisation.error("needs `hold`, the mean time that a call lasts")
-    hops = between.mean_hops(topology) * (1 + terms.two_way)
-    if not hops:
-        raise utilisation.error("no route joins the nodes of this load")
-    capacity = sum(end.capacity_bps for end in link_ends(topology))
-    per_second = share * capacity / (sum(rate) / 2 * hops * terms.hold / SECOND)
-    if per_second and not 1 / MAX_PER_SECOND <= per_second <= MAX_PER_SECOND:
-        raise utilisation.error(
-            f"that is {per_second:.3g} calls per second; change `rate` or `hold`"
-        )
-    return per_second
+    def hand_over(self, run: Run, actions: Iterator[tuple[int, Action]]) -> bool:
+        if engine := run.backend.engine:
+            engine.offer(cast(Iterator[tuple[int, Call]], actions))
+        return engine is not None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from qosnet.emulation.core.engine import SOURCE_DOWN
 from qosnet.emulation.core.events import CallOffered, NodeFailed, NodeRestored, ProxyLost
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.parsing import is_from_workload
@@ -28,7 +29,6 @@ from qosnet.protocols.calls.events import (
 from qosnet.topologies.model import Topology
 
 # Causes that no switch gives.
-SOURCE_DOWN = "source_down"
 PORT_IN_USE = "port_in_use"
 NOT_UP = "not_up"  # of a modification
 _MAX_BLOCKS = _MAX_MODIFICATIONS = 40  # that are kept of one attempt
@@ -359,7 +359,8 @@ class CallBook:
             priority=offer.priority,
             protect=offer.protect,
         )
-        row["class"] = offer.call_class
+        row["class"], row["terms"] = offer.call_class, offer.terms or None
+        row["hold_s"] = None if offer.hold is None else offer.hold / 1e9
         row |= self.explain(call)
         if isinstance(outcome, CallRejected):
             row.update(outcome="rejected", cause=outcome.cause, path=[], links=[])

@@ -5,11 +5,12 @@ from typing import Any
 
 from qosnet.emulation.core.feature import Feature, Run
 from qosnet.emulation.core.sheets import Row
-from qosnet.emulation.features.calls.actions import Call, CallWorkload, Release
+from qosnet.emulation.features.calls.actions import Call, Release
 from qosnet.emulation.features.calls.modifications import Modifications, Modify
 from qosnet.emulation.features.calls.placements import Placements
 from qosnet.emulation.features.calls.tracker import Calls
 from qosnet.emulation.features.calls.unused import UnusedCalls
+from qosnet.emulation.features.calls.workload import CallWorkload
 from qosnet.emulation.results.calls import PROTECTION_COLUMNS
 from qosnet.protocols.calls.messages import ANY_PORT
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from qosnet.emulation.core.engine import SOURCE_DOWN
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.calls.book import (
-    SOURCE_DOWN,
     AttemptRecord,
     CallObserver,
     CallRecord,

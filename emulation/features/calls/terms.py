@@ -1,5 +1,6 @@
 """What a single call and a load of them are asked for in the same words."""
 
+import json
 import re
 from math import ceil
 from typing import Self, cast, get_args
@@ -21,6 +22,10 @@ from qosnet.topologies.text.documents import Value
 TERMS = (
     *("rate", "burst", "peak", "max_packet", "max_delay", "slack", "max_hops", "fixed_rate"),
     *("hold", "two_way", "priority", "protect", "patient", "class"),
+)
+_WITHOUT_COLUMN = (
+    *("peak", "max_packet", "max_hops", "fixed_rate", "two_way", "patient"),
+    *("port", "source_port", "route", "index"),
 )
 _MAX_SLACK = 1000
 _CLASS_NAME = re.compile(r"[\w-]{1,40}")
@@ -60,6 +65,7 @@ class Terms(Struct, frozen=True):
     protect: Protection
     patient: bool
     call_class: str | None
+    text: str  # as JSON, what a replay needs beside the columns of calls.csv
 
     @classmethod
     def parse(cls, fields: dict[str, Value], context: ParseContext, rate: int) -> Self:
@@ -98,6 +104,7 @@ class Terms(Struct, frozen=True):
             protect=cast(Protection, protect),
             patient="patient" in fields and fields["patient"].boolean(),
             call_class=_class_name(fields["class"], context) if "class" in fields else None,
+            text=_text(fields, burst, bool(slack)),
         )
 
     def bound(self, ends: tuple[int, int], rate: int) -> int | None:
@@ -112,6 +119,16 @@ class Terms(Struct, frozen=True):
         ]
         known = [least for least in leasts if least is not None]
         return min(ceil(max(known) * self.slack), LARGEST) if known else None
+
+
+def _text(fields: dict[str, Value], burst: int, has_slack: bool) -> str:
+    def typed(value: Value) -> object:
+        return [each.text() for each in value.items()] if value.is_list else value.text()
+
+    terms: dict[str, object] = {"burst": f"{burst}B"} if burst else {}
+    terms |= {"fixed_rate": "true"} if has_slack else {}
+    terms |= {key: typed(fields[key]) for key in _WITHOUT_COLUMN if key in fields}
+    return json.dumps(terms, ensure_ascii=False) if terms else ""
 
 
 def _class_name(value: Value, context: ParseContext) -> str:

@@ -15,12 +15,20 @@ from qosnet.protocols.core.events import Freed, Grown, Reserved
 _PERCENTILES = {"setup_p50_s": 50, "setup_p90_s": 90, "setup_p95_s": 95, "setup_p99_s": 99}
 _COUNTS: tuple[str, ...] = ("offered", "accepted", "rejected", "restored", "dropped", "unresolved")
 _COUNTS += ("preempted", "switched", "moved", "underprotected")
+_COUNTS += ("blocked_at_source", "blocked_in_setup")
 _COSTS = ("crankbacks", "predicted_crankbacks", "signalling_hops")
 CALL_KEYS = (
     *_COUNTS,
     *_COSTS,
     *_PERCENTILES,
     *("acceptance", "bandwidth_acceptance", "setup_max_s", "failed_attempts_bps_s"),
+    *("blocking", "bandwidth_blocking"),
+)
+# Those that only a backend with switches knows.
+SIGNALLING_KEYS = (
+    *_PERCENTILES,
+    *("setup_max_s", "failed_attempts_bps_s", "predicted_crankbacks", "signalling_hops"),
+    *("switched", "moved", "underprotected"),
 )
 
 
@@ -31,23 +39,36 @@ class CallSums:
         self.counts = dict.fromkeys((*_COUNTS, *_COSTS), 0)
         self.causes: Counter[str] = Counter()
         self.drop_causes: Counter[str] = Counter()
-        self.offered_rate = self._accepted_rate = 0
+        self.offered_rate = self.accepted_rate = 0
         self.setup_times: Counter[int] = Counter()  # to three significant digits
         self._longest_setup = 0
         self.wasted = 0
 
     def add_accepted(self, rate: int, setup: int) -> None:
         self.counts["accepted"] += 1
-        self._accepted_rate += rate
+        self.accepted_rate += rate
         self.setup_times[round(setup, 3 - len(str(setup)))] += 1
         self._longest_setup = max(self._longest_setup, setup)
 
+    def add_rejected(self, cause: str, has_left: bool) -> None:
+        """A first attempt. `has_left` if some SETUP of it left the source."""
+        self.counts["rejected"] += 1
+        self.counts["blocked_in_setup" if has_left else "blocked_at_source"] += 1
+        self.causes[cause] += 1
+
+    def add_dropped(self, cause: str) -> None:
+        self.counts["dropped"] += 1
+        self.drop_causes[cause] += 1
+
     def summary(self) -> dict[str, Any]:
         counts, offered = self.counts, self.counts["offered"]
+        refused_rate = self.offered_rate - self.accepted_rate
         return {
             **{key: counts[key] for key in _COUNTS},
             "acceptance": counts["accepted"] / offered if offered else None,
-            "bandwidth_acceptance": self._accepted_rate / self.offered_rate if offered else None,
+            "bandwidth_acceptance": self.accepted_rate / self.offered_rate if offered else None,
+            "blocking": counts["rejected"] / offered if offered else None,
+            "bandwidth_blocking": refused_rate / self.offered_rate if offered else None,
             "rejected_by_cause": dict(sorted(self.causes.items())),
             "dropped_by_cause": dict(sorted(self.drop_causes.items())),
             **{key: counts[key] for key in _COSTS},
@@ -115,15 +136,13 @@ class CallTotals(CallSums):
         for sums in self._sums(offer):
             sums.add_costs(event)
             if event.attempt == 1:
-                sums.counts["rejected"] += 1
-                sums.causes[event.cause] += 1
+                sums.add_rejected(event.cause, event.signalling_hops > 0)
         if event.attempt > 1:
             self.drop(offer, event.cause)
 
     def drop(self, offer: CallOffered, cause: str) -> None:
         for sums in self._sums(offer):
-            sums.counts["dropped"] += 1
-            sums.drop_causes[cause] += 1
+            sums.add_dropped(cause)
 
     def count(self, offer: CallOffered, key: str) -> None:
         # A call without an outcome fails the run, in the warm-up too.

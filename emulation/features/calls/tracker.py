@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from math import ceil, log10
 from typing import Any, get_args
 
+from qosnet.emulation.core.engine import SOURCE_DOWN
 from qosnet.emulation.core.feature import Run, Tracker
 from qosnet.emulation.core.sheets import Row
-from qosnet.emulation.features.calls.book import PORT_IN_USE, SOURCE_DOWN, CallBook
+from qosnet.emulation.features.calls.book import PORT_IN_USE, CallBook
+from qosnet.emulation.features.calls.modelled import ModelledCalls
 from qosnet.emulation.features.calls.outages import OUTAGE_KEYS, Outages
 from qosnet.emulation.features.calls.reasons import Reasons
-from qosnet.emulation.features.calls.totals import CALL_KEYS
+from qosnet.emulation.features.calls.totals import CALL_KEYS, SIGNALLING_KEYS
 from qosnet.emulation.results.calls import CALLS_FILE, COLUMNS
 from qosnet.protocols.calls import causes
 from qosnet.protocols.calls.commands import Protection
@@ -21,6 +23,7 @@ _CAUSES = [SOURCE_DOWN, PORT_IN_USE, *(v for name, v in vars(causes).items() if 
 class Calls(Tracker):
     summary_keys = tuple(f"calls.{key}" for key in (*CALL_KEYS, *OUTAGE_KEYS))
     tallies = {"calls.rejected_by_cause": _CAUSES, "calls.dropped_by_cause": _CAUSES}  # noqa: RUF012
+    needing_switches = (*SIGNALLING_KEYS, "setup_s", "reason")
     kind = "call"
     columns = COLUMNS
     choices = {  # noqa: RUF012
@@ -40,12 +43,18 @@ class Calls(Tracker):
         self.book = CallBook(run.topology, run.journal, outages.write if write else None)
         self.book.observers += outages, reasons
         self.book.explain = reasons.cells
+        self._modelled: ModelledCalls | None = None  # it then has every call, and the book none
+        if engine := run.backend.engine:
+            self._modelled = ModelledCalls(run, sheet)
+            engine.finished = self._modelled.take
 
     def set_zero(self, zero: int) -> None:
         self.book.zero = zero
         self.book.totals.counted_from = self._outages.counted_from = zero + self.run.scenario.warmup
 
     def summary(self) -> dict[str, Any]:
+        if self._modelled:
+            return self._modelled.summary()
         totals, outages = self.book.totals, self._outages
         classes = {
             name: sums.summary() | outages.summary(name)
@@ -55,10 +64,16 @@ class Calls(Tracker):
             {"classes": classes} if classes else {}
         )
 
+    async def stop(self) -> None:
+        if engine := self.run.backend.engine:
+            engine.stop()
+
     def routes(self) -> list[list[tuple[int, int]]]:
         return self.book.routes()
 
     def close(self) -> dict[str, Any]:
+        if engine := self.run.backend.engine:
+            engine.stop()  # in case of an interruption
         self._outages.close(self.run.clock())
         self.book.close()
         return {}
@@ -67,6 +82,8 @@ class Calls(Tracker):
         return not self.book.totals.counts["unresolved"]
 
     def row(self, name: str) -> Row | None:
+        if self._modelled:
+            return self._modelled.row(name)
         row = self.book.row(name)
         return row and row | {"outage_s": self._outages.of(name)}
 
@@ -105,11 +122,16 @@ def _lines(calls: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if rejected := calls["rejected_by_cause"]:
         line += f"; rejected: {_by_cause(rejected)}"
     yield "calls", line
-    if calls["accepted"]:
+    if in_set_up := calls.get("blocked_in_setup"):
+        yield (
+            "",
+            f"{calls['blocked_at_source']:,} blocked at the source, {in_set_up:,} during set-up",
+        )
+    if calls.get("setup_p50_s") is not None:
         median, tail = (human_time(calls[key] * 1e9) for key in ("setup_p50_s", "setup_p99_s"))
         yield "", f"set up in {median} (median), {tail} (99th percentile)"
     if calls["crankbacks"]:
-        predicted = calls["predicted_crankbacks"]
+        predicted = calls.get("predicted_crankbacks")
         line = f"crankbacks: {calls['crankbacks']:,}"
         yield "", line + (f", of which {predicted:,} predicted" if predicted else "")
     if calls.get("hit") or calls.get("outage_s"):

@@ -21,6 +21,7 @@ from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.units import parse_time
 
 _FAILURE_KEYS = (*KINDS, "index", "silent", "oneway")
+_SILENT = "a silent failure"
 _MOST_FLAPS = 1_000_000
 _SHORTEST_CYCLE = 1_000_000
 
@@ -55,6 +56,9 @@ class Fail(Action, frozen=True):
     @property
     def lasts(self) -> int:
         return self.length
+
+    def needs_switches(self) -> str | None:
+        return _SILENT if self.silent else None
 
     def resolved(self, run: Run) -> list["Fail"]:
         """With `all` or `random` replaced by what it means now."""
@@ -94,6 +98,9 @@ class Restore(Action, frozen=True):
     def parse(cls, value: Value, context: ParseContext) -> Self:
         return cls(Target.parse(value, value.fields(*KINDS, "index"), context))
 
+    def needs_switches(self) -> None:
+        return None
+
     async def play(self, run: Run, time: int) -> None:
         faults, target = run.tracker(Faults), self.target
         if target.is_node and target.word != "random":
@@ -129,6 +136,9 @@ class Flap(Action, frozen=True):
     @property
     def lasts(self) -> int:
         return self.times * (self.failure.length + self.up) - self.up
+
+    def needs_switches(self) -> str | None:
+        return self.failure.needs_switches()
 
     async def play(self, run: Run, time: int) -> None:
         for failure in self.failure.resolved(run):
@@ -168,6 +178,9 @@ class Failures(Workload, frozen=True):
         if mtbf + mttr < _SHORTEST_CYCLE:
             raise fields["mtbf"].error("with mttr, it must come to at least 1ms")
         return cls(tuple(targets), mtbf, mttr, silent)
+
+    def needs_switches(self) -> str | None:
+        return _SILENT if self.silent else None
 
     def actions(self, rng: random.Random, prefix: str) -> Iterator[tuple[int, Action]]:
         due = sorted((exponential(rng, self.mtbf), n) for n in range(len(self.targets)))

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Self
 
-from qosnet.emulation.core.backend import Backend
-from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.core.events import NodeFailed, NodePaused, NodeResumed
 from qosnet.emulation.core.feature import Action, Run, Tracker
 from qosnet.emulation.core.parsing import ParseContext, positive
@@ -32,10 +30,6 @@ class Pause(Action, frozen=True):
     @property
     def lasts(self) -> int:
         return self.length
-
-    def check(self, backend: type[Backend]) -> None:
-        if not backend.runs_switches:
-            raise EmulationError(f"a `pause` event needs switches, and {backend.name} runs none")
 
     async def play(self, run: Run, time: int) -> None:
         nodes = self.target.pick(run, list(filter(run.alive, run.topology.switches())))

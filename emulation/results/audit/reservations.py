@@ -6,7 +6,7 @@ from math import inf
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qosnet.emulation.core.events import LinkChanged, NodeFailed
+from qosnet.emulation.core.events import LinkChanged, LinkUsage, NodeFailed
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.results.audit.backups import BackupAudit
 from qosnet.protocols.core.events import Freed, Grown, Reserved, Resized, Trimmed
@@ -54,6 +54,7 @@ class Reservations:
         journal.watch(Grown, self._adjust)
         journal.watch(Freed, self._free)
         journal.watch(LinkChanged, self._link_changed)
+        journal.watch(LinkUsage, self._sum_up)
         journal.watch(Resized, self._resized)
         journal.watch(NodeFailed, self._death)
 
@@ -112,6 +113,18 @@ class Reservations:
         step = event.capacity - usage.capacity
         self.resizes.append((event.time, event.endpoints[0], event.link, step))
         usage.capacity, usage.limit = event.capacity, max(usage.limit, event.capacity)
+
+    def _sum_up(self, event: LinkUsage) -> None:
+        node = event.endpoints[0]
+        usage = self.usage[node, event.link]
+        usage.area, usage.since = event.area, event.time
+        usage.rate = usage.peak = event.peak
+        usage.check()
+        usage.rate = 0
+        if event.left:
+            self._reserve(
+                Reserved(event.time, node, -event.link, event.link, event.left, 0, "call", "")
+            )
 
     def _resized(self, event: Resized) -> None:
         usage = self.usage[event.node, event.port]

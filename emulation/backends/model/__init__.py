@@ -1,0 +1,1 @@
+"""Calls without messages, as the QoS-routing literature simulates them."""

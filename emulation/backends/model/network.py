@@ -1,0 +1,146 @@
+"""What links really hold, and the one advertised view of that which every source routes on."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from msgspec.structs import replace
+
+from qosnet.emulation.core.backend import Plan
+from qosnet.emulation.core.engine import Attempt
+from qosnet.emulation.planning.routes import graph_of
+from qosnet.node.plugins import load_algorithms
+from qosnet.protocols.core.admission import Admission
+from qosnet.protocols.core.config import SwitchConfig
+from qosnet.protocols.core.jitter import Jitter
+from qosnet.protocols.core.preemption import LOWEST
+from qosnet.protocols.linkstate.triggers import is_significant
+from qosnet.protocols.routing.feedforward import joins_all
+from qosnet.protocols.routing.graph import Arc, Graph
+from qosnet.protocols.routing.turns import prohibited_turns
+
+At = Callable[[int, Callable[[], None]], None]
+
+
+class Switch:
+    """`buffer` is what is really free."""
+
+    def __init__(self, config: SwitchConfig) -> None:
+        algorithms = load_algorithms(config.settings)
+        self.id, self.name = config.node, config.name
+        self.policy = algorithms.policy
+        rules = (algorithms.admission, algorithms.policy)
+        self.rules = [rule.admit for rule in rules if isinstance(rule, Admission)]
+        self.hops: list[Hop] = []
+        self.by_link: dict[int, Hop] = {}
+        self.is_alive = True
+        self.whole_buffer = self.buffer = self.told_buffer = config.buffer
+        self.is_held_down = False  # it has news, which waits for `quiet_until`
+        self.quiet_until = 0
+        self.hold_down_jitter = Jitter(config, "load")
+        self.period_jitter = Jitter(config, "period")
+
+
+class Hop:
+    """One direction of a link. `firm[p]` is what calls of priority p or higher hold.
+
+    `arc.residual` is `told`, except while a source routes.
+    """
+
+    __slots__ = ("arc", "area", "calls", "firm", "free", "least", "switch", "told", "told_firm")
+
+    def __init__(self, arc: Arc, switch: Switch) -> None:
+        self.arc, self.switch = arc, switch
+        self.free = self.told = self.least = arc.capacity
+        self.firm = [0] * LOWEST
+        self.told_firm = [0] * LOWEST
+        self.calls: dict[Attempt, None] = {}  # from the oldest
+        self.area = 0  # rate × time, since the warm-up
+
+
+class Network:
+    """News reaches every source at once. `at` has something done at a time."""
+
+    def __init__(self, plan: Plan, at: At) -> None:
+        settings = plan.switches[0].settings
+        self._at, self._method, self._timers = at, settings.turns, settings.timers
+        self._threshold = settings.timers.advertise_change
+        self.graph = self._whole = graph_of(plan.topology, settings.turns)
+        self._own_turns = frozenset(plan.topology.prohibited_turns)
+        self._left_out: frozenset[int] = frozenset()  # the links that the turn set is made without
+        self.down: set[int] = set()  # links
+        self.is_ranked = False  # some call has had a priority
+        self.switches = [Switch(config) for config in plan.switches]
+        self.hops = [Hop(arc, self.switches[arc.tail]) for arc in self.graph.arcs]
+        for hop in self.hops:
+            hop.switch.hops.append(hop)
+            hop.switch.by_link[hop.arc.link] = hop
+        for switch in self.switches if (period := self._timers.advertise_period) else ():
+            first = switch.period_jitter.within(period)
+            at(first, partial(self._tick, switch, first))
+
+    def changed(self, hops: Iterable[Hop], now: int) -> None:
+        """Their switches advertise, now or after the hold-down, if that is worth it."""
+        threshold = self._threshold
+        for hop in hops:
+            switch = hop.switch
+            if switch.is_held_down:
+                continue
+            if is_significant(hop.told, hop.free, hop.arc.capacity, threshold) or (
+                (self.is_ranked or switch.buffer != switch.told_buffer) and self._has_news(switch)
+            ):
+                if now >= switch.quiet_until:
+                    self.advertise(switch, now)
+                else:
+                    switch.is_held_down = True
+                    self._at(switch.quiet_until, partial(self._end_hold_down, switch))
+
+    def advertise(self, switch: Switch, now: int) -> None:
+        for hop in switch.hops:
+            hop.told = hop.arc.residual = hop.free
+        if self.is_ranked:
+            for hop in switch.hops:
+                hop.told_firm[:] = hop.firm
+        if switch.told_buffer != switch.buffer:
+            switch.told_buffer = switch.buffer
+            self.graph.set_buffer(switch.id, switch.buffer)
+        if wait := self._timers.advertise_hold_down:
+            switch.quiet_until = now + switch.hold_down_jitter(wait)
+
+    def reshape(self, ends: Iterable[int], now: int) -> None:
+        """After links have failed or come back at these switches. The turn set stays if it can."""
+        whole, live = self._whole, [switch for switch in self.switches if switch.is_alive]
+        nodes = {each.id: replace(whole.nodes[each.id], buffer=each.told_buffer) for each in live}
+        arcs = [arc for arc in whole.arcs if arc.link not in self.down]
+        bare, turns = Graph(nodes, arcs, self._own_turns, whole.names), whole.prohibited
+        if self._method != "none":
+            kept = self.graph.prohibited
+            if self._left_out and self._left_out <= self.down and joins_all(bare, kept):
+                turns = kept
+            elif joins_all(bare, turns):
+                self._left_out = frozenset()
+            else:
+                self._left_out = frozenset(self.down)
+                turns = self._own_turns | prohibited_turns(bare, self._method)
+        self.graph = Graph(nodes, arcs, turns, whole.names)
+        for node in ends:
+            self.advertise(self.switches[node], now)
+
+    def _has_news(self, switch: Switch) -> bool:
+        figures = [(switch.told_buffer, switch.buffer, switch.whole_buffer)]
+        for hop in switch.hops:
+            capacity = hop.arc.capacity
+            figures.append((hop.told, hop.free, capacity))
+            if hop.firm != hop.told_firm:
+                pairs = zip(hop.told_firm, hop.firm, strict=True)
+                figures += [(capacity - told, capacity - held, capacity) for told, held in pairs]
+        return any(is_significant(*each, self._threshold) for each in figures)
+
+    def _end_hold_down(self, switch: Switch) -> None:
+        switch.is_held_down = False
+        if self._has_news(switch):
+            self.advertise(switch, switch.quiet_until)
+
+    def _tick(self, switch: Switch, now: int) -> None:
+        self.advertise(switch, now)
+        due = now + switch.period_jitter.around(self._timers.advertise_period)
+        self._at(due, partial(self._tick, switch, due))

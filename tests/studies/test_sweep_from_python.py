@@ -1,0 +1,52 @@
+"""The rows of `sweep`, a second backend, and the words on plots."""
+
+import pytest
+from sweeps import LOADED, write_sweep
+
+from qosnet.emulation import run, sweep
+from qosnet.emulation.studies.sweep import running
+from qosnet.emulation.studies.sweep.figures import figure_of
+from qosnet.topologies import InputError
+
+CALLS = {"per_second": 60, "hold": "200ms"}
+SCENARIO = LOADED | {
+    "duration": "2s",
+    "load": [
+        {"calls": CALLS | {"class": "thin", "rate": "5Mbps"}},
+        {"calls": CALLS | {"class": "wide", "rate": "15Mbps"}},
+    ],
+}
+KEYS = {
+    "scenario": SCENARIO,
+    "backend": "model",
+    "vary": {"load_factor": ["100%", "150%"], "timers.advertise_period": ["500ms"]},
+    "rerun": {"backend": "sim", "at": {"load_factor": ["150%"]}},
+}
+
+
+def test_rows_have_numbers_and_a_rerun_is_drawn_over_the_curve(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        running, "figure_of", lambda *a: figures.append(figure_of(*a)) or figures[-1]
+    )
+    plot = {"x": "load_factor", "y": "classes.*.blocking", "labels": {"wide": "Video"}}
+    path = write_sweep(tmp_path, **KEYS, plot=plot)
+    rows = sweep(path, out=tmp_path / "out", jobs=1)
+    settings = [(r["backend"], r["load_factor"], r["timers.advertise_period"]) for r in rows]
+    assert settings == [("model", 1, 0.5), ("model", 1.5, 0.5), ("sim", 1.5, 0.5)]
+    alone = SCENARIO | {"load_factor": 1.5, "timers": {"advertise_period": "500ms"}}
+    for row in rows[1:]:
+        classes = run(alone, backend=row["backend"]).summary["classes"]
+        assert row["classes.wide.blocking"] == classes["wide"]["blocking"] > 0
+
+    ((panel,),) = [figure.panels for figure in figures]
+    drawn = {series.label: series for series in panel.series}
+    assert drawn["Video"].y == [row["classes.wide.blocking"] for row in rows[:2]]
+    (point,) = [s for s in panel.series if s.colour == drawn["Video"].colour and s.style != "line"]
+    assert (point.x, point.y) == ([150], [rows[2]["classes.wide.blocking"]])
+    assert panel.log_y and (tmp_path / "out/plot.pdf").exists()
+
+
+def test_a_rerun_of_a_point_that_is_not_swept_is_refused():
+    with pytest.raises(InputError, match="200%"):
+        sweep(KEYS | {"rerun": {"backend": "sim", "at": {"load_factor": ["200%"]}}})
