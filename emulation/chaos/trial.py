@@ -153,9 +153,9 @@ def shrink(scenario: Document, fails: Callable[[Document], bool]) -> Document:
                     scenario = smaller
             run //= 2
     # A load that is there only to keep a later one in its position need offer nothing.
-    for index, load in enumerate(scenario["load"][:-1]):
+    for index in range(len(scenario["load"]) - 1):
         loads = list(scenario["load"])
-        loads[index] = {kind: terms | {"per_second": 0} for kind, terms in load.items()}
+        loads[index] = {"calls": {"per_second": 0, "rate": "1Mbps", "hold": "1s"}}
         if fails(scenario | {"load": loads}):
             scenario = scenario | {"load": loads}
     return scenario

@@ -27,7 +27,7 @@ class TSpec(Struct, frozen=True, gc=False):
         peak = self.peak
         if peak is None:
             return self.burst * BIT_NS
-        if service_rate >= peak:
+        if service_rate >= peak or peak == self.rate:  # a search also ranks routes that are full
             return self.max_packet * BIT_NS
         gathered = (self.burst - self.max_packet) * BIT_NS * (peak - service_rate)
         return self.max_packet * BIT_NS + _ceiling(gathered, peak - self.rate)
@@ -47,7 +47,7 @@ class TSpec(Struct, frozen=True, gc=False):
             return by_bucket
         # It is the less of the two while service begins before the peak is over.
         by_peak = self.max_packet * per_byte + min(service_rate, peak) * lag
-        if service_rate < peak:
+        if service_rate < peak != self.rate:
             gathered = (self.burst - self.max_packet) * (peak - service_rate)
             by_peak += _ceiling(gathered * per_byte, peak - self.rate)
         return min(by_bucket, _ceiling(by_peak, per_byte))

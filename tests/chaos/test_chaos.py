@@ -12,7 +12,7 @@ from scenarios import qosnet
 
 from qosnet.emulation import run
 from qosnet.emulation.chaos.schedule import schedule
-from qosnet.emulation.chaos.trial import examine, try_seed
+from qosnet.emulation.chaos.trial import examine, shrink, try_seed
 from qosnet.protocols.calls import source
 from qosnet.protocols.calls.backups import Detour
 from qosnet.protocols.calls.signalling import Signalling
@@ -122,6 +122,15 @@ def invert_priorities(monkeypatch):
 def keep_detours(monkeypatch):
     monkeypatch.setattr(Signalling, "_unprotect", lambda self, leg: leg.guard and leg.guard.close())
     monkeypatch.setattr(Detour, "released", lambda self, cause: None)
+
+
+def test_a_load_that_only_keeps_a_place_is_shrunk_to_offer_nothing():
+    failures = {"failures": {"of": "links", "mtbf": "20s", "mttr": "300ms"}, "stop": "1s"}
+    calls = {"calls": {"per_second": 5, "rate": "1Mbps", "hold": "1s"}}
+    drawn = {"topology": "ring:4", "events": [], "load": [failures, calls]}
+    small = shrink(drawn, lambda smaller: smaller["load"][1:] == [calls])
+    assert [load["calls"]["per_second"] for load in small["load"]] == [0, 5]
+    assert examine(small | {"duration": "1s"}) == {}
 
 
 def fails_a_node(drawn):

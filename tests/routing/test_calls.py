@@ -209,6 +209,12 @@ def test_the_formulas_mind_bits_and_round_up_once():
     assert TSpec(1, 1).delay_bound(1, 0, 3) == 5_333_333_334
 
 
+def test_a_flow_at_its_peak_has_one_packet_waiting_on_a_route_too_narrow_for_it():
+    steady = TSpec(8_000, 900, peak=8_000, max_packet=100)
+    assert steady.delay_bound(0, 0, 4_000) == 200_000_000
+    assert steady.buffer(0, 0, 4_000) == 100
+
+
 def test_no_time_to_spare_is_feasible_only_with_nothing_to_send():
     graph = graph_from([(0, 1, 10**9, 5)])
     assert allocate(graph, graph.out[0], Request(0, 1, 8, 0, 5)).rate == 8
