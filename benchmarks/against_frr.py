@@ -17,8 +17,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import cycle, islice
 from pathlib import Path
 
 import networkx
@@ -190,22 +191,37 @@ def measure(side: str, source: str, topology: Topology, links: list[int]) -> dic
         watch = Watch(topology, node_namespaces(pid, len(topology.nodes)))
         try:
             figures = {"start, s": [watch.until_full() - began]}
-            if links:
-                watch.until_quiet(6.0)
-                figures["failover, ms"] = [1e3 * watch.failover_s(link) for link in links]
-                switch, everything = watch.memory_mb(pid)
-                figures["PSS per switch, MB"] = [switch]
-                figures["PSS per switch with launcher, MB"] = [everything]
+            watch.until_quiet(6.0)
+            figures["failover, ms"] = [1e3 * watch.failover_s(link) for link in links]
+            switch, everything = watch.memory_mb(pid)
+            figures["PSS per switch, MB"] = [switch]
+            figures["PSS per switch with launcher, MB"] = [everything]
         finally:
             watch.close()
     return figures
 
 
+def ratio_of_medians(ours: Sequence[float], theirs: Sequence[float]) -> str:
+    """With its 95% interval, by a bootstrap over the pairs."""
+
+    def ratio(pairs: list[tuple[float, float]]) -> float:
+        return statistics.median(a for a, _ in pairs) / statistics.median(b for _, b in pairs)
+
+    pairs, rng = list(zip(ours, theirs, strict=True)), random.Random(1)
+    draws = [ratio(rng.choices(pairs, k=len(pairs))) for _ in range(4000)]
+    low, *_, high = statistics.quantiles(draws, n=40)
+    return f"{ratio(pairs):.2f} ({low:.2f}..{high:.2f})"
+
+
+def spread(values: Sequence[float]) -> str:
+    return f"{statistics.median(values):.2f} ({min(values):.2f}..{max(values):.2f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("topology", nargs="?", default="sndlib/germany50")
-    parser.add_argument("--starts", type=int, default=5)
-    parser.add_argument("--links", type=int, default=11)
+    parser.add_argument("--starts", type=int, default=10)
+    parser.add_argument("--links", type=int, default=3, help="to fail after each start")
     options = parser.parse_args()
     if os.geteuid() != 0 or not os.path.exists("/usr/lib/frr/ospfd"):
         sys.exit("this needs root, and Debian's frr")
@@ -213,20 +229,21 @@ def main() -> None:
     graph = networkx.MultiGraph((link.a, link.b) for link in topology.links)
     bridges = {frozenset(pair) for pair in networkx.bridges(graph)}
     spare = [n for n, link in enumerate(topology.links) if {link.a, link.b} not in bridges]
-    links = random.Random(1).sample(spare, options.links)
+    random.Random(1).shuffle(spare)
+    to_fail = cycle(spare)
 
     results: dict[str, dict[str, list[float]]] = {}
     for turn in range(options.starts):
-        for side in ("qosnet", "FRR"):
-            figures = measure(side, options.topology, topology, [] if turn else links)
-            for name, values in figures.items():
+        links = list(islice(to_fail, options.links))
+        for side in ("FRR", "qosnet") if turn % 2 else ("qosnet", "FRR"):
+            for name, values in measure(side, options.topology, topology, links).items():
                 results.setdefault(name, {}).setdefault(side, []).extend(values)
             time.sleep(2)  # the kernel takes the namespaces down in the background
-    print(f"{'median (least..most)':32}{'qosnet':>24}{'FRR':>24}{'ratio':>8}")
+    print(f"{'median (least..most)':32}{'qosnet':>24}{'FRR':>24}{'ratio (95%)':>20}")
     for name, sides in results.items():
-        cells = [f"{statistics.median(v):.2f} ({min(v):.2f}..{max(v):.2f})" for v in sides.values()]
-        ratio = statistics.median(sides["qosnet"]) / statistics.median(sides["FRR"])
-        print(f"{name:32}{cells[0]:>24}{cells[1]:>24}{ratio:8.2f}")
+        if ours := sides["qosnet"]:
+            ratio = ratio_of_medians(ours, sides["FRR"])
+            print(f"{name:32}{spread(ours):>24}{spread(sides['FRR']):>24}{ratio:>20}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ import json
 import os
 import random
 import socket
-import statistics
 import struct
 import sys
 import tempfile
@@ -22,7 +21,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import networkx
-from against_frr import RECEIVE_BUFFER_FORCE, Watch, node_namespaces, started
+from against_frr import (
+    RECEIVE_BUFFER_FORCE,
+    Watch,
+    node_namespaces,
+    ratio_of_medians,
+    spread,
+    started,
+)
 
 from qosnet.emulation.backends.mininet.namespaces import entered
 from qosnet.emulation.core import addresses
@@ -41,6 +47,12 @@ class Cut(NamedTuple):
     destination: int
     port: int
     has_alternate: bool  # by RFC 5286's first inequality
+
+
+class Outage(NamedTuple):
+    gap_ms: float  # the longest between arrivals, less their spacing
+    lost: int
+    calm_gap_ms: float  # the same before the cut: the sender's and the machine's own unevenness
 
 
 def choose_cuts(topology: Topology, count: int) -> list[Cut]:
@@ -92,8 +104,7 @@ def send(sender: socket.socket, cut: Cut) -> None:
             sender.sendto(struct.pack("=I", number), target)
 
 
-def outage_ms(watch: Watch, cut: Cut) -> tuple[float, int]:
-    """The longest gap between arrivals less their spacing, and the packets that were lost."""
+def outage_ms(watch: Watch, cut: Cut) -> Outage:
     with entered(watch.namespaces[cut.source]):
         sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     with entered(watch.namespaces[cut.destination]):
@@ -125,12 +136,17 @@ def outage_ms(watch: Watch, cut: Cut) -> tuple[float, int]:
     watch.until_quiet(3.0)  # OSPF needs two hellos to bring a link back
     if crossed < BEFORE // 2 or BEFORE + AFTER - 1 not in arrivals:
         sys.exit(f"the flow did not cross link {cut.link}, or never came back")
-    times = sorted(at for number, at in arrivals.items() if number >= BEFORE - 50)
-    gap = max(later - earlier for earlier, later in pairwise(times))
-    return 1e3 * max(gap - SPACING_S, 0), BEFORE + AFTER - len(arrivals)
+    calm = [at for number, at in arrivals.items() if number < BEFORE - 50]
+    rest = [at for number, at in arrivals.items() if number >= BEFORE - 50]
+    return Outage(longest_gap_ms(rest), BEFORE + AFTER - len(arrivals), longest_gap_ms(calm))
 
 
-def measure(side: str, source: str, topology: Topology, cuts: list[Cut]) -> list[tuple[float, int]]:
+def longest_gap_ms(times: list[float]) -> float:
+    gap = max(later - earlier for earlier, later in pairwise(sorted(times)))
+    return 1e3 * max(gap - SPACING_S, 0)
+
+
+def measure(side: str, source: str, topology: Topology, cuts: list[Cut]) -> list[Outage]:
     with tempfile.TemporaryDirectory() as folder:
         if side != "FRR":
             file = Path(folder, "outage.json")
@@ -159,14 +175,13 @@ def main() -> None:
     for side in SIDES:
         results[side] = measure(side, options.topology, topology, cuts)
         time.sleep(2)  # the kernel takes the namespaces down in the background
-    print(f"{'median (least..most)':26}{'cuts':>5}{'outage, ms':>24}{'lost':>16}{'of FRR':>8}")
-    for side, figures in results.items():
+    print("median (least..most), and its ratio to FRR's (95% interval)")
+    for side, outages in results.items():
         counted = [n for n, cut in enumerate(cuts) if cut.has_alternate or "alternates" not in side]
-        gaps, lost = zip(*(figures[n] for n in counted), strict=True)
-        ratio = statistics.median(gaps) / statistics.median(results["FRR"][n][0] for n in counted)
-        outage = f"{statistics.median(gaps):.2f} ({min(gaps):.2f}..{max(gaps):.2f})"
-        losses = f"{statistics.median(lost):g} ({min(lost)}..{max(lost)})"
-        print(f"{side:26}{len(counted):5}{outage:>24}{losses:>16}{ratio:8.3f}")
+        print(f"{side}, {len(counted)} cuts")
+        for field, name in enumerate(("outage, ms", "lost packets", "with no cut, ms")):
+            ours, theirs = ([each[n][field] for n in counted] for each in (outages, results["FRR"]))
+            print(f"  {name:18}{spread(ours):>24}{ratio_of_medians(ours, theirs):>24}")
 
 
 if __name__ == "__main__":
