@@ -10,6 +10,7 @@ import typer
 
 from qosnet.emulation.cli.streams import guard_streams
 from qosnet.emulation.core.errors import EmulationError, explained
+from qosnet.node.process.collector import collect_seldom
 from qosnet.node.watchdog import claim_process
 from qosnet.topologies.text.errors import InputError
 
@@ -90,6 +91,7 @@ def build(names: Iterable[str] = ()) -> typer.Typer:
 
 def main() -> None:
     claim_process()
+    collect_seldom()
     guard_streams()
     try:
         try:

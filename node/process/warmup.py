@@ -6,6 +6,7 @@ import sys
 import trio
 
 from qosnet.node.plugins import load_algorithms
+from qosnet.node.process.collector import collect_seldom
 from qosnet.node.switch import Switch
 from qosnet.protocols.core.config import MILLISECOND, PortConfig, SwitchConfig
 
@@ -14,7 +15,6 @@ _SIZE_STEP = 16
 _LARGEST_SMALL = 512
 _GAP_BYTES = 64_000
 _REHEARSALS = 4
-_NEW_OBJECTS_A_COLLECTION = 20_000
 
 _filling: list[object] = []
 
@@ -26,7 +26,7 @@ def warm_up() -> None:
     gc.collect()
     _fill_gaps()
     gc.freeze()  # a collection in a fork would otherwise write to every object
-    gc.set_threshold(_NEW_OBJECTS_A_COLLECTION)
+    collect_seldom()
 
 
 async def _rehearse() -> None:

@@ -13,10 +13,12 @@ from contextlib import suppress
 
 from qosnet.emulation.backends.mininet.isolation import isolate
 from qosnet.node.process import framing
+from qosnet.node.process.collector import collect_seldom
 from qosnet.node.process.requests import Reply
 
 
 def supervise(requests: socket.socket, forks: socket.socket) -> None:
+    collect_seldom()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
