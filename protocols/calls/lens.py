@@ -80,12 +80,20 @@ class Lens:
         links = tuple(
             replace(state, residual=self._free(state, holdings.get(state.link)))
             for state in ad.links
-            if not is_barred(setup, self._barred, (state.link, state.border), state.risks)
-            or (state.host and state.link not in setup.avoid)
+            if self._is_open(state)
         )
         if ad.summary and (setup.preempts or setup.own):
             return replace(ad, links=links, summary=_idle(ad.summary))
         return replace(ad, links=links)
+
+    def _is_open(self, state: LinkState) -> bool:
+        setup = self._setup
+        if not state.host:
+            return not is_barred(setup, self._barred, (state.link, state.border), state.risks)
+        if setup.backup and state.peer == setup.destination:
+            # At the host's other links, its end of the call is not known.
+            return any(state.link in route.links for route in setup.own)
+        return state.link not in setup.avoid
 
     def _free(self, state: LinkState, holding: Holding | None) -> int:
         if state.border == self._node:
@@ -135,11 +143,19 @@ class Lens:
 
             return find
 
-        if finder(shared)(lambda a: a.link in access or hazards.isdisjoint(hazards_of(a))):
-            return route
-        ends, finders = (request.source, request.destination), (finder(graph), finder(shared))
-        pair = disjoint_pair(shared, ends, request.rate, finders, access)
-        return pair[0] if pair else route
+        # Both must reach a host by the same one of its links. The route's own is tried first.
+        ends, last = (request.source, request.destination), (route[-1].link, route[-1].tail)
+        doors = {(a.link, a.tail) for a in graph.arcs if a.head == ends[1] and a.link in access}
+        for door in (last, *sorted(doors - {last})):
+            first, second = (each.without(doors - {door}) for each in (graph, shared))
+            finders = finder(first), finder(second)
+            if door == last and finders[1](
+                lambda a: a.link in access or hazards.isdisjoint(hazards_of(a))
+            ):
+                return route
+            if pair := disjoint_pair(second, ends, request.rate, finders, access):
+                return pair[0]
+        return route
 
 
 def barred_hops(setup: Setup) -> set[Hop]:

@@ -207,6 +207,26 @@ def test_calls_between_hosts_are_protected_from_switch_to_switch(protect, outage
     assert [calls[key] for key in ("hit", "switched", "moved", "underprotected")] == [1] * 4
 
 
+@pytest.mark.parametrize("protect", ["local", "path"])
+@pytest.mark.parametrize("grouped", [False, True], ids=["flat", "groups"])
+def test_a_backup_reaches_a_host_with_two_links_by_that_of_the_route(protect, grouped):
+    nodes = {"h": {"kind": "host"}} | (GROUPS["nodes"] if grouped else {})
+    # A backup would be shorter by way of E.
+    links = [*TWO_WAYS["links"], ["h", "C"], {"endpoints": ["h", "E"], "capacity": "8Mbps"}]
+    asked = call("0s", "A", "h", id="c", rate="1Mbps", route=list("ABCh"), protect=protect)
+    result = sim(TWO_WAYS | {"nodes": nodes, "links": links}, asked, CUT, duration="2s")
+    (row,) = result.calls
+    assert (row["protected"], row["backup_paths"][0]) == (1, list("ADECh"))
+    assert row["outage_s"] < 0.01 and result.summary["audit"] == CLEAN
+
+
+def test_a_route_to_a_host_takes_the_link_at_which_a_standby_can_end():
+    links = [list(pair) for pair in ("AS", "Sh", "AB", "BC", "AD", "DC", "Ch")]
+    topology = {"nodes": {"h": {"kind": "host"}}, "links": links}
+    (row,) = sim(topology, call("0s", "A", "h", protect="path"), duration="1s").calls
+    assert {"".join(row["path"]), "".join(*row["backup_paths"])} == {"ABCh", "ADCh"}
+
+
 def test_a_silent_failure_is_an_outage_until_it_is_noticed():
     silent = {"at": "1.5s", "fail": {"link": ["B", "C"], "silent": True}}
     result = sim(TWO_WAYS, call(id="c", protect="local"), silent, duration="8s")
