@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qosnet.emulation.cli.asking import NameOption, argument, ask, option, seconds
+from qosnet.emulation.cli.asking import NameOption, argument, ask, in_flags, option, seconds
 from qosnet.emulation.cli.options import JsonOption
 from qosnet.emulation.cli.output import print_json
 from qosnet.emulation.lab import client
@@ -38,6 +38,14 @@ def _report_change(what: str, took: float | None, as_json: bool) -> None:
         print_json({"converged_s": took})
     else:
         print(what + ("" if took is None else f"; converged in {seconds(took)}"))
+
+
+def _try(lab: str | None, operation: str, **arguments: object) -> tuple[float | None, bool]:
+    """The time to converge, and whether to claim success: a note may say that nothing changed."""
+    with in_flags(), client.connect(lab) as connection:
+        connection.send(operation, **arguments)
+        took: float | None = connection.result()
+    return took, bool(took) or not connection.has_notes
 
 
 def _named(
@@ -93,8 +101,9 @@ def restore(
         row["name"] for row in ask(name, "show", topic="nodes")
     ):
         a = None
-    took = ask(name, "restore", a=a, b=b, index=index, wait=wait, **more)
-    _report_change(f"restored {_named(name, a, b, risk, partition)}", took, as_json)
+    took, is_done = _try(name, "restore", a=a, b=b, index=index, wait=wait, **more)
+    if is_done or as_json:
+        _report_change(f"restored {_named(name, a, b, risk, partition)}", took, as_json)
 
 
 def flap(
@@ -130,8 +139,9 @@ def pause(
     as_json: JsonOption = False,
 ) -> None:
     """Stop a switch for a while. It keeps its memory and its links."""
-    took = ask(name, "pause", node=node, for_=length, wait=wait)
-    _report_change(f"paused switch {node} for {length}", took, as_json)
+    took, is_done = _try(name, "pause", node=node, for_=length, wait=wait)
+    if is_done or as_json:
+        _report_change(f"paused switch {node} for {length}", took, as_json)
 
 
 def change(

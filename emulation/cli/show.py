@@ -46,6 +46,8 @@ def protection_of(row: dict[str, Any]) -> str:
     text = f"{row['protected']:.0%} protected"
     bare = zip(row["bare_links"] or (), row["bare_causes"] or (), strict=True)
     why = ", ".join(f"link {link}: {cause}" for link, cause in bare)
+    if row["bare_links"] == [] and not row["protected"]:
+        return f"{text} (it crosses no link between switches)"
     return f"{text} (no backup for {why})" if why else text
 
 

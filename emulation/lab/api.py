@@ -18,6 +18,7 @@ from qosnet.emulation.core.feature import need_ip
 from qosnet.emulation.core.hostnames import with_host_name
 from qosnet.emulation.features.diffserv.actions import Mark
 from qosnet.emulation.features.faults.pauses import Pauses
+from qosnet.emulation.features.faults.remarks import Remarks
 from qosnet.emulation.features.faults.state import Faults
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.features.traffic.section import DataPlaneSummary
@@ -145,6 +146,8 @@ class Lab:
 
     async def show(self, topic: str, node: str | None = None) -> list[dict[str, Any]]:
         """Ask the switches, or one of them. The rows are those of `qosnet show --json`."""
+        if topic == "calls":  # their terms are from the book, which lags behind the switches
+            await self._live.catch_up()
         return await Views(self._live.conductor, self._scenario.features.views).show(topic, node)
 
     async def call(
@@ -253,7 +256,10 @@ class Lab:
 
     async def pause(self, node: str, *, for_: str, wait: bool = True) -> float | None:
         """Stop a switch for a while. With `wait`, it converges after the switch has resumed."""
+        earlier = self._remarks.count
         pause = await self._live.play("pause", {"node": node, "for": for_})
+        if wait and self._remarks.since(earlier):
+            return 0.0
         return await self._converge_after(pause.lasts, "the pause") if wait else None
 
     async def restore(
@@ -267,6 +273,8 @@ class Lab:
         partition: Sequence[str] | None = None,
     ) -> float | None:
         """Undo `fail` or `pause` for what is named, or else for everything."""
+        disturbances = self._live.conductor.convergence.disturbances
+        earlier = len(disturbances)
         if target := _target(a, b, risk, partition):
             await self.play("restore", _given(target, index=index))
         else:
@@ -276,7 +284,10 @@ class Lab:
             # By name, since a node may be called `all`.
             for node in sorted({*faults.failed_nodes, *self._live.conductor.tracker(Pauses).until}):
                 await self.play("restore", {"node": self.topology.nodes[node].name})
-        return await self._converge_on("the repair") if wait else None
+        if not wait:
+            return None
+        took = await self._converge_on("the repair")
+        return took if len(disturbances) > earlier else 0.0
 
     async def impair(
         self,
@@ -449,6 +460,10 @@ class Lab:
     async def _converge_after(self, span: int, event: str) -> float:
         await self._live.see_through(span)
         return await self._converge_on(event)
+
+    @property
+    def _remarks(self) -> Remarks:
+        return self._live.conductor.tracker(Remarks)
 
     async def _feed(self, send: Sink, follow: bool) -> None:
         await feed(self._live.conductor, send, follow)

@@ -64,6 +64,7 @@ class Connection:
 
     def __init__(self, entry: registry.Entry, connection: socket.socket) -> None:
         self.entry = entry
+        self.has_notes = False
         self._socket = connection
         self._answers = io.BufferedReader(_Answers(entry, connection))
 
@@ -91,6 +92,7 @@ class Connection:
         while True:
             answer = self._next()
             if "note" in answer:
+                self.has_notes = True
                 print(answer["note"], file=sys.stderr)
             elif "bytes" in answer and on_bytes:
                 on_bytes(self._answers.read(answer["bytes"]))

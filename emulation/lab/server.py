@@ -267,12 +267,16 @@ class Server:
             return self._lab.command(arguments["node"], *arguments["program"])
         if operation not in (*_METHODS, *_FOR_SCRIPTS):
             raise InputError(f"a lab cannot {operation}")
+        remarks = self._lab._remarks
+        earlier = remarks.count
         method: Callable[..., Awaitable[object]] = getattr(self._lab, operation)
         try:
             pending = method(**arguments)  # runs none of it yet, and only binds the arguments
         except TypeError as error:
             raise InputError(str(error)) from None
         result = await pending
+        for note in remarks.since(earlier) if operation in ("restore", "pause") else ():
+            await caller.tell(note=f"note: {note}")
         if operation == "show" and (silent := self._lab.silent):
             await caller.tell(note=f"note: silent, and left out: {', '.join(map(quoted, silent))}")
         if operation in ("call", "release"):

@@ -128,7 +128,7 @@ class Session:
                     flows.popitem()  # so that the id of one that is refused can be tried again
                 raise
             await self._begin(kind, body, action)
-        await self._catch_up()
+        await self.catch_up()
         return action
 
     async def call(self, body: Mapping[str, object]) -> Row:
@@ -137,14 +137,14 @@ class Session:
             row = await place(self.conductor, call)
             if row["outcome"] == "accepted" and call.protect != "none":
                 book = self.conductor.tracker(Calls).book
-                await self._catch_up()
+                await self.catch_up()
                 await self._until(
                     lambda: not book.awaits_backups(call.id), f"call {call.id} got no backups"
                 )
                 now = book.row(call.id) or {}
                 row |= {key: now.get(key) for key in PROTECTION_COLUMNS}
             elif row["outcome"] == "rejected":
-                await self._catch_up()  # the reason is worded once the events are in order
+                await self.catch_up()  # the reason is worded once the events are in order
                 now = self.conductor.tracker(Calls).book.row(call.id) or {}
                 row |= {key: now.get(key) for key in ("reason", "blocked_link")}
             return row
@@ -154,13 +154,13 @@ class Session:
         conductor, modify = self.conductor, cast(Modify, self.parse("modify", body))
         book, name = conductor.tracker(Calls).book, modify.call
         with self._ids.awaiting(name):
-            await self._catch_up()
+            await self.catch_up()
             if ends := book.ends(name):
                 conductor.backend.check_ready(ends[0])
             await self._begin("modify", body, modify)
             asked = conductor.tracker(Modifications).asked[-1]
             await self._until(lambda: asked.answer is not None, f"call {name} gave no answer")
-            await self._catch_up()
+            await self.catch_up()
             row = dict.fromkeys(COLUMNS) | {"id": name, "path": []} | (book.row(name) or {})
         if isinstance(asked.answer, CallModified):
             bound = asked.answer.delay_bound
@@ -210,7 +210,7 @@ class Session:
             there_and_back = sum(end.delay_ns for end in link_ends(conductor.topology))
             deadline = conductor.now() + min(there_and_back, 2 * SECOND) + _LANDING
             while True:
-                await self._catch_up()
+                await self.catch_up()
                 row = dict(conductor.tracker(BurstResults).row(burst.id) or {})
                 has_landed = row["outcome"] == "accepted" and not row["packets_lost"]
                 if is_long or has_landed or BurstRejected in news or conductor.now() > deadline:
@@ -266,12 +266,12 @@ class Session:
 
     async def _new_call(self, body: object) -> Call:
         if self._ids.may_clash(body):
-            await self._catch_up()
+            await self.catch_up()
         call = self._ids.parse(body)
         self._record(self.conductor.now(), "call", body, call)
         return call
 
-    async def _catch_up(self) -> None:
+    async def catch_up(self) -> None:
         """By their answers the switches have reported all that they did before the question."""
         conductor = self.conductor
         async with self._turn:

@@ -17,7 +17,7 @@ SQUARE = {
         ["D", "A"],
     ]
 }
-AB, DUCT = {"link": ["A", "B"]}, {"risk": "duct"}
+AB, B, DUCT = {"link": ["A", "B"]}, {"node": "B"}, {"risk": "duct"}
 
 
 def at(seconds, kind, target, **more):
@@ -69,6 +69,36 @@ def test_an_element_is_down_until_its_last_cause_ends(events, down, tmp_path):
     assert result.summary["audit"] == CLEAN
     mean = 1 - sum(down.values()) / 40
     assert result.summary["failures"]["links"]["availability"] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    ("events", "notes", "repairs"),
+    [
+        ([at(1, "fail", AB), at(2, "restore", AB)], [], 1),
+        ([at(2, "restore", AB)], ["link A–B had not failed, so nothing is restored"], 0),
+        ([at(2, "restore", {"link": "all"})], [], 0),
+        (
+            [at(1, "fail", DUCT), at(2, "restore", AB), at(3, "fail", AB, for_="1s")],
+            ["link A–B stays down because of risk duct"],
+            0,
+        ),
+        (
+            [at(1, "fail", DUCT), at(1, "fail", AB), at(2, "restore", DUCT)],
+            ["link A–B stays down because of its own failure"],
+            1,
+        ),
+        (
+            [at(1, "fail", B), at(2, "restore", AB), at(3, "pause", B, for_="1s")],
+            ["link A–B stays down because of switch B", "switch B has failed, so it is not paused"],
+            0,
+        ),
+        ([at(1, "pause", B, for_="5s"), at(2, "restore", B)], [], 0),
+    ],
+)
+def test_a_repair_that_brings_nothing_back_says_so_and_is_not_timed(events, notes, repairs):
+    summary = sim(SQUARE, *events, duration="5s").summary
+    assert summary.get("no_effect", []) == notes
+    assert [each["event"] for each in summary["convergence"]["events"]].count("restore") == repairs
 
 
 async def test_when_a_cut_ends_the_silent_failure_under_it_is_left():

@@ -53,6 +53,9 @@ def test_two_labs_keep_apart_and_to_their_owner(user):
     assert "NO → 1.10: delay 7ms, queue 20pkt; converged" in told
     assert "→ 20pkt  ← auto" in user.run("show", "links").stdout
     assert "--queue: '9' is not" in user.run("change", "all", "--queue", "9", status=2).stderr
+    needless = user.run("restore", "NO", "1.10")
+    assert needless.stdout == "" and "link NO–1.10 had not failed" in needless.stderr
+    assert user.json("restore", "NO", "1.10") == {"converged_s": 0}
     assert user.run("burst", *names, "--rate", "1Mbps", "--hold", "1000s").stdout == "b1\n"
     assert "b1" in user.run("show", "bypass").stdout
     assert "needs the mininet backend" in user.run("exec", "NO", "--", "true", status=3).stderr

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import trio
 from real_backends import needs_mininet
 from scenarios import CLEAN, TWO_WAYS, call, events_of, qosnet, sim
 
@@ -277,6 +278,18 @@ async def test_a_lab_says_how_much_of_a_call_is_protected():
         (row,) = await lab.show("calls")
         assert (row["state"], row["path"]) == ("on_backup", list("ABADEC"))
         assert (row["class"], row["priority"]) == ("video", 2)
+
+
+async def test_a_lab_shows_the_terms_of_a_call_that_has_just_been_restored():
+    async with Lab(TWO_WAYS, backend="loopback") as lab:
+        await lab.call("A", "C", rate="1Mbps", call_class="video")
+        await lab.fail("B", "C", wait=False)
+        with trio.fail_after(30):
+            rows = []
+            while [(row["attempt"], row["state"]) for row in rows] != [(2, "connected")]:
+                rows = await lab.show("calls")
+        # It may have been connected between the question and the answer.
+        assert (await lab.show("calls"))[0]["class"] == "video"
 
 
 def test_a_trace_words_the_messages_of_protection(tmp_path):

@@ -11,6 +11,12 @@ class Cause(NamedTuple):
     subject: str = ""  # a risk or a partition; blank if the element itself was named
     serial: int = 0
 
+    @property
+    def words(self) -> str:
+        if self.subject.startswith("partition"):
+            return "a partition"
+        return self.subject or ("a timed failure" if self.serial else "its own failure")
+
 
 class Causes(Generic[_Manner]):
     """For each element that is down, the manner in which each cause has it down."""

@@ -14,6 +14,7 @@ from qosnet.emulation.core.size import LoadSize
 from qosnet.emulation.features.faults.actions import flag
 from qosnet.emulation.features.faults.causes import Cause
 from qosnet.emulation.features.faults.pauses import Pauses
+from qosnet.emulation.features.faults.remarks import Remarks
 from qosnet.emulation.features.faults.state import Faults
 from qosnet.emulation.features.faults.targets import KINDS, NO_RISKS, Target, risk_targets
 from qosnet.topologies.model import Topology
@@ -103,10 +104,17 @@ class Restore(Action, frozen=True):
 
     async def play(self, run: Run, time: int) -> None:
         faults, target = run.tracker(Faults), self.target
+        was_paused = target.is_node and not run.tracker(Pauses).until.keys().isdisjoint(target.ids)
         if target.is_node and target.word != "random":
             run.tracker(Pauses).resume(target.ids or run.live_nodes())
         if not target.word:
+            is_needless = not (was_paused or faults.has_failed(target))
             await faults.restore(target, Cause(target.subject))
+            remarks = list(faults.still_down(target))
+            if is_needless and not remarks:
+                remarks = [f"{faults.label(target)} had not failed, so nothing is restored"]
+            for remark in remarks:
+                run.tracker(Remarks).add(remark)
         elif target.kind == "risk":
             subjects = faults.link_causes.subjects()
             failed = [each for each in risk_targets(run.topology) if each.subject in subjects]

@@ -6,6 +6,7 @@ from qosnet.emulation.features.faults.availability import Availability
 from qosnet.emulation.features.faults.change import Change
 from qosnet.emulation.features.faults.failures import Fail, Failures, Flap, Restore
 from qosnet.emulation.features.faults.pauses import Pause, Pauses
+from qosnet.emulation.features.faults.remarks import Remarks
 from qosnet.emulation.features.faults.retries import Retries
 from qosnet.emulation.features.faults.state import Faults
 
@@ -20,5 +21,5 @@ FAULTS = Feature(
         "change": Change,
     },
     workloads={"failures": Failures},
-    trackers=(Faults, Pauses, Retries, Availability),
+    trackers=(Faults, Pauses, Retries, Availability, Remarks),
 )

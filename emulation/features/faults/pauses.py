@@ -6,6 +6,7 @@ from typing import Self
 from qosnet.emulation.core.events import NodeFailed, NodePaused, NodeResumed
 from qosnet.emulation.core.feature import Action, Run, Tracker
 from qosnet.emulation.core.parsing import ParseContext, positive
+from qosnet.emulation.features.faults.remarks import Remarks
 from qosnet.emulation.features.faults.state import node_label
 from qosnet.emulation.features.faults.targets import Target
 from qosnet.protocols.core import commands
@@ -33,6 +34,9 @@ class Pause(Action, frozen=True):
 
     async def play(self, run: Run, time: int) -> None:
         nodes = self.target.pick(run, list(filter(run.alive, run.topology.switches())))
+        for dead in (node for node in nodes if not run.alive(node)):
+            name = node_label(run.topology, [dead])
+            run.tracker(Remarks).add(f"{name} has failed, so it is not paused")
         run.tracker(Pauses).pause(list(filter(run.alive, nodes)), time + self.length)
         run.schedule(time + self.length, _Wake())
 

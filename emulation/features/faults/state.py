@@ -1,6 +1,6 @@
 """What has been done to the network, and doing it. What could not be done is not recorded."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 from itertools import count
 from typing import Any
@@ -67,7 +67,7 @@ class Faults(Tracker):
         """A one-way failure drops what the target's senders send, or else each first end."""
         async with self._turn:
             self._backend.check_ready()
-            self.run.disturb("fail", self._label(target))
+            self.run.disturb("fail", self.label(target))
             if target.is_node:
                 await self._fail_nodes(target.ids, cause, silent)
             else:
@@ -78,16 +78,37 @@ class Faults(Tracker):
         async with self._turn:
             self._backend.check_ready()
             causes = self._node_causes if target.is_node else self.link_causes
-            if (
-                cause
-                and cause.serial
-                and all(cause not in causes.of.get(n, ()) for n in target.ids)
-            ):
-                return  # it was cut short
-            self.run.disturb("restore", self._label(target))
             for element in target.ids:
                 causes.end(element, cause)
-            await (self._restore_nodes if target.is_node else self._restore_links)(target.ids)
+            if any(self._is_due_to_change(element, target.is_node) for element in target.ids):
+                self.run.disturb("restore", self.label(target))
+                await (self._restore_nodes if target.is_node else self._restore_links)(target.ids)
+
+    def has_failed(self, target: Target) -> bool:
+        """Whether a failure stands that named the same thing."""
+        causes = self._node_causes if target.is_node else self.link_causes
+        return any(c.subject == target.subject for n in target.ids for c in causes.of.get(n, ()))
+
+    def still_down(self, target: Target) -> Iterator[str]:
+        """A sentence for each of its elements that is down, with what holds it."""
+        for element in target.ids:
+            if target.is_node:
+                name = node_label(self._topology, [element])
+                holders = ["a timed failure"] * (element in self.failed_nodes)
+            else:
+                name, ends = self._link_label([element]), self._ends(element)
+                holders = [each.words for each in self.link_causes.of.get(element, ())]
+                holders += (node_label(self._topology, [n]) for n in ends if n in self.failed_nodes)
+            if holders:
+                yield f"{name} stays down because of {' and '.join(dict.fromkeys(holders))}"
+
+    def _is_due_to_change(self, element: int, is_node: bool) -> bool:
+        """Whether the causes that are left give it another condition than it has."""
+        if is_node:
+            silent = self._node_causes.manners(element)
+            return self.failed_nodes.get(element) != (all(silent) if silent else None)
+        manners = self.link_causes.manners(element)
+        return self.failed_links.get(element) != (_worst(manners) if manners else None)
 
     async def _fail_links(self, target: Target, cause: Cause, silent: bool, oneway: bool) -> None:
         events, now = [], self._backend.now()
@@ -216,7 +237,7 @@ class Faults(Tracker):
             return "link " + "–".join(self._names(links[0]))
         return f"{len(links)} links"
 
-    def _label(self, target: Target) -> str:
+    def label(self, target: Target) -> str:
         if target.is_node:
             return node_label(self._topology, target.ids)
         if target.kind == "partition":
