@@ -11,7 +11,13 @@ from qosnet.emulation.scenario.expect import in_words
 from qosnet.topologies.readers.draft import counted
 from qosnet.topologies.text.units import human_time
 
-_DONE = {"fail": "failed", "restore": "came back", "readdress": "changed its address"}
+_DONE = {
+    "fail": "failed",
+    "restore": "came back",
+    "pause": "paused",
+    "resume": "resumed",
+    "readdress": "changed its address",
+}
 _MOST_EVENTS = 8
 _MODELLED = ("model", "calls alone: no switch ran, and no message was sent")
 _Lines = Iterator[tuple[str, str]]

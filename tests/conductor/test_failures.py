@@ -1,9 +1,10 @@
 """Timed and overlapping failures, flaps, partitions, risks, pauses and random failures."""
 
 import csv
+import json
 
 import pytest
-from scenarios import CLEAN, call, events_of, on_every_backend, sim
+from scenarios import CLEAN, call, events_of, on_every_backend, qosnet, sim
 
 from qosnet.emulation import Lab, run
 from qosnet.topologies import InputError
@@ -155,6 +156,13 @@ def test_a_paused_switch_is_given_up_and_comes_back_with_its_memory(backend, tmp
     assert {x["node"] for x in meanwhile} == {"A", "C"}
     assert result.passed and ("node_resumed", "C") in times
     assert result.summary["calls"]["offered"] == 1 and not result.summary["calls"]["unresolved"]
+
+
+def test_the_summary_words_a_pause(tmp_path):
+    scenario = {"topology": SQUARE, "events": [at(1, "pause", B, for_="1s")]}
+    (tmp_path / "pause.json").write_text(json.dumps(scenario))
+    told = qosnet("run", tmp_path / "pause.json", "--backend", "sim", "--out", tmp_path / "run")
+    assert "after switch B paused" in told.stdout and "after switch B resumed" in told.stdout
 
 
 def test_a_short_pause_only_delays_a_call_and_loses_none():

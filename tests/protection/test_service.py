@@ -228,6 +228,23 @@ def test_a_route_to_a_host_takes_the_link_at_which_a_standby_can_end():
     assert {"".join(row["path"]), "".join(*row["backup_paths"])} == {"ABCh", "ADCh"}
 
 
+@pytest.mark.parametrize(
+    ("protect", "failures", "outage"),
+    [
+        ("local", [CUT], 0),
+        # The detour's own cut, and the restoration once B hears that it was released.
+        ("local", [CUT, {"at": "1.2s", "fail": {"link": ["D", "E"], "for": "100ms"}}], 0.164),
+        ("local", [{"at": "1s", "fail": {"link": ["B", "C"], "silent": True, "for": "0.4s"}}], 0.4),
+        ("path", [CUT], 1.002),  # A hears only when B resumes
+    ],
+)
+def test_a_paused_switch_turns_packets_aside_when_it_loses_carrier(protect, failures, outage):
+    pause = {"at": "500ms", "pause": {"node": "B", "for": "1.5s"}}
+    result = sim(TWO_WAYS, call(id="c", protect=protect), pause, *failures, duration="3s")
+    calls = result.summary["calls"]
+    assert (calls["hit"], calls["outage_s"]) == (1, pytest.approx(outage, abs=1e-6))
+
+
 def test_a_silent_failure_is_an_outage_until_it_is_noticed():
     silent = {"at": "1.5s", "fail": {"link": ["B", "C"], "silent": True}}
     result = sim(TWO_WAYS, call(id="c", protect="local"), silent, duration="8s")

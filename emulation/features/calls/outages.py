@@ -9,12 +9,23 @@ from typing import Any
 
 from msgspec import Struct
 
-from qosnet.emulation.core.events import CallOffered, Note, ReleaseAsked
+from qosnet.emulation.core.events import (
+    CallOffered,
+    LinkFailed,
+    LinkRestored,
+    NodeFailed,
+    NodePaused,
+    NodeRestored,
+    NodeResumed,
+    Note,
+    ReleaseAsked,
+)
 from qosnet.emulation.core.journal import Journal
 from qosnet.emulation.core.liveness import Liveness
 from qosnet.emulation.core.parsing import is_from_workload
 from qosnet.emulation.core.sheets import Row
 from qosnet.emulation.features.calls.book import AttemptRecord, CallObserver, CallRecord
+from qosnet.emulation.features.calls.protection import Protection
 from qosnet.protocols.calls.causes import MOVED, NORMAL, PREEMPTED, TURN
 from qosnet.topologies.model import Topology
 
@@ -27,6 +38,7 @@ class _Service(Struct, eq=False, gc=False):
     offer: CallOffered
     began: int
     ends: float
+    protection: Protection | None
     attempt: AttemptRecord | None = None  # while the source takes that route to be up
     links: Sequence[int] = ()  # that its packets cross
     down_since: int | None = None
@@ -34,6 +46,35 @@ class _Service(Struct, eq=False, gc=False):
     is_hit: bool = False
     is_over: bool = False  # for the switches
     rows: list[Row] = []  # that of the latest route, and of a failure to restore it
+
+
+class _Paused:
+    """A paused switch reports nothing, but its data plane takes a backup when carrier goes."""
+
+    def __init__(self, topology: Topology, journal: Journal) -> None:
+        self._links = topology.links
+        self.nodes: set[int] = set()
+        self._cut: set[int] = set()
+        self._off: set[int] = set()  # nodes whose links have no carrier
+        journal.watch(NodePaused, lambda event: self.nodes.add(event.node))
+        journal.watch(NodeResumed, lambda event: self.nodes.discard(event.node))
+        journal.watch(LinkFailed, self._failure)
+        journal.watch(LinkRestored, lambda event: self._cut.discard(event.link))
+        journal.watch(NodeFailed, self._death)
+        journal.watch(NodeRestored, lambda event: self._off.discard(event.node))
+
+    def lacks_carrier(self, node: int, link: int) -> bool:
+        ends = self._links[link]
+        return node in self.nodes and (link in self._cut or bool(self._off & {ends.a, ends.b}))
+
+    def _failure(self, event: LinkFailed) -> None:
+        if not event.silent:
+            self._cut.add(event.link)
+
+    def _death(self, event: NodeFailed) -> None:
+        self.nodes.discard(event.node)
+        if not event.silent:
+            self._off.add(event.node)
 
 
 class Outages(CallObserver):
@@ -50,6 +91,7 @@ class Outages(CallObserver):
         self._by_name: dict[str, int] = {}  # over all attempts; a load's calls are left out
         self._last_moment = inf
         self._sums: defaultdict[str | None, Counter[str]] = defaultdict(Counter)  # by class
+        self._paused = _Paused(topology, journal)  # first, so that it is ahead of the liveness
         self._liveness = Liveness(topology, journal, self._links_changed)
         journal.watch(ReleaseAsked, lambda event: self._release(event.call, event.time))
         journal.watch(Note, self._note)
@@ -90,7 +132,9 @@ class Outages(CallObserver):
             self._flush(service)
         else:
             ends = min(self._last_moment, inf if offer.hold is None else route.time + offer.hold)
-            service = self._services[offer.call] = _Service(offer, route.time, ends)
+            service = self._services[offer.call] = _Service(
+                offer, route.time, ends, call.protection
+            )
             if not is_from_workload(offer.call):
                 self._by_name[offer.call] = 0
         service.attempt, service.links = attempt, call.in_use(route)[1]
@@ -126,13 +170,17 @@ class Outages(CallObserver):
 
     def _links_changed(self, time: int, links: list[int]) -> None:
         self._expire(time)
-        changed = set(links)
+        changed, dead = set(links), self._liveness.dead_links
         for service in self._services.values() if changed else ():
             attempt = service.attempt
             # A route that some switch has cleared stays broken.
-            if attempt and not changed.isdisjoint(service.links) and not attempt.ending:
-                is_whole = self._liveness.dead_links.isdisjoint(service.links)
-                (self._mend if is_whole else self._break)(service, time)
+            if not attempt or attempt.ending:
+                continue
+            if not changed.isdisjoint(service.links):
+                (self._mend if dead.isdisjoint(service.links) else self._break)(service, time)
+            if self._paused.nodes and service.protection and attempt.route:
+                links = service.protection.links_taken(attempt.route, self._paused.lacks_carrier)
+                (self._mend if dead.isdisjoint(links) else self._break)(service, time)
 
     def _release(self, name: str, time: int) -> None:
         if service := self._services.get(name):

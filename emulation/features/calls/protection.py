@@ -1,6 +1,6 @@
 """What the book of calls knows of a call's backups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
@@ -59,6 +59,20 @@ class Protection(Struct, gc=False):
                 first = switches[places.index(min(places))]
                 ways[index] = first.new_path, first.new_links
         return ways
+
+    def links_taken(self, route: CallAccepted, is_dark: Callable[[int, int], bool]) -> list[int]:
+        """By packets that a switch's data plane turns aside where `is_dark(switch, link)`."""
+        taken: list[int] = []
+        for key, (path, links) in zip(_keys(route), self.ways(route), strict=False):
+            report = self.reports.get(key)
+            backups = zip(report.backup_paths, report.backup_links, strict=True) if report else ()
+            aside = {nodes[0]: backup for nodes, backup in backups}
+            for node, link in zip(path, links, strict=False):
+                if node in aside and is_dark(node, link):
+                    taken += aside[node]
+                    break
+                taken.append(link)
+        return taken
 
     def backups(self, route: CallAccepted) -> list[list[tuple[int, int]]]:
         """Each as a route, which begins with the hop before its first switch."""
