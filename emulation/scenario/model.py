@@ -13,6 +13,7 @@ from qosnet.emulation.core.parsing import ParseContext
 from qosnet.emulation.core.size import Size
 from qosnet.emulation.core.summary_keys import needs_switches
 from qosnet.emulation.scenario.expect import Expectation
+from qosnet.emulation.scenario.settings import only_for_switches
 from qosnet.topologies.grouping import has_groups
 from qosnet.topologies.kinds import EXTERNAL
 from qosnet.topologies.model import Topology, link_ends
@@ -28,6 +29,7 @@ class Scenario(BaseScenario, frozen=True):
 
     features: Feature  # all that it was read with, and will be run with
     expectations: tuple[Expectation, ...]
+    classes: frozenset[str]  # of its calls
     # For writing it out again: the topology before `hierarchy` applied, every other key with its
     # defaults, and the files of plug-ins and loads by the names that `document` gives them.
     given_topology: Topology
@@ -58,7 +60,10 @@ class Scenario(BaseScenario, frozen=True):
             *(entry.workload for entry in self.workloads),
         ):
             part.check(backend)
-        return backend.check_room(self.size()) if here else []
+        warnings = backend.check_room(self.size()) if here else []
+        if not backend.runs_switches and (unused := only_for_switches(self.document)):
+            warnings.append(f"{', '.join(unused)}: no effect on {backend.name}; use --backend sim")
+        return warnings
 
     def _needing_switches(self) -> Iterator[str]:
         topology, features = self.topology, self.features

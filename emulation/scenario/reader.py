@@ -220,6 +220,7 @@ def _scenario(
         events=tuple(events),
         workloads=tuple(workloads),
         expectations=tuple(expectations),
+        classes=frozenset(context.classes),
         sections=sections,
         ids=context.ids,
         given_topology=given,

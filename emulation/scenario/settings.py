@@ -30,6 +30,13 @@ _DEFAULTS = _HIERARCHY_DEFAULTS | asdict(Settings()) | asdict(Intervals()) | _OW
 # have is left out while it has its default.
 _LATER_KEYS = ("admission", "advertise_period", "alternates", "best_effort", "crankback", "setup")
 
+# `max_age` follows `refresh`, and `predictor` has a note of its own.
+_MODELLED = (
+    *("premium", "call_routing", "admission", "max_crankbacks", "turns", "hierarchy", "group_size"),
+    *("advertise_change", "advertise_period", "advertise_hold_down", "refresh", "restore"),
+    *("max_age", "predictor"),
+)
+
 
 class _Key(NamedTuple):
     read: Callable[[Value], Any]
@@ -144,7 +151,7 @@ class Protocols:
             values["advertise_change"] = inf
         if values["advertise_change"] == inf and not period:
             raise self.fields["advertise_change"].error("can be off only with an advertise_period")
-        if period > cast(int, values["refresh"]) and "refresh" not in self.fields:
+        if 2 * period > cast(int, values["refresh"]) and "refresh" not in self.fields:
             # Or refreshing would tell of load before the period did.
             values["refresh"] = 2 * period
         self._keep_apart(values, "refresh", "max_age", _REFRESHES_TO_MAX_AGE)
@@ -180,6 +187,16 @@ class Protocols:
         if written:
             self.document["protocols"]["extra"] = written
         return by_node
+
+
+def only_for_switches(document: dict[str, Any]) -> list[str]:
+    """The settings of a scenario's document that are changed, and that only switches read."""
+    return [
+        f"{section}.{key}"
+        for section, keys in (("protocols", _PROTOCOLS), ("timers", _TIMERS))
+        for key, setting in document[section].items()
+        if key not in _MODELLED and key in keys and setting != keys[key].write(_DEFAULTS[key])
+    ]
 
 
 def _filled(kind: Any, values: dict[str, Any]) -> Any:

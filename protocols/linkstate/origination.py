@@ -245,7 +245,7 @@ class Origination:
     def _advertise_by_period(self) -> None:
         wait = self._period_jitter.around(self._intervals.advertise_period)
         self._period.set(self._context.now + wait)
-        self._repeat()
+        self._refresh()  # which puts the next one off, or load would go out more often than asked
 
     def _repeat(self) -> None:
         if self._started:

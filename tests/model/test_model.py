@@ -95,6 +95,28 @@ def test_stale_state_blocks_calls_in_their_set_up_as_on_sim(timers):
     assert model["blocked_in_setup"] > 0
 
 
+@pytest.mark.parametrize(
+    ("timers", "at_source"),
+    [
+        ({"advertise_change": "100%"}, 1),
+        ({"advertise_period": "100h", "refresh": "5min"}, 1),
+        ({"advertise_period": "100h"}, 0),
+    ],
+)
+def test_a_refresh_tells_of_load_as_on_sim(timers, at_source):
+    events = [call("0s", "n1", "n2", rate="6Mbps"), call("301s", "n0", "n2", rate="6Mbps")]
+    scenario = {"topology": "line:3", "capacity": "10Mbps", "events": events, "timers": timers}
+    for result in both(scenario):
+        calls = result.summary["calls"]
+        assert (calls["rejected"], calls["blocked_at_source"]) == (1, at_source)
+
+
+def test_a_setting_that_only_switches_read_is_named():
+    keys = {"timers": {"setup": "1s", "restore": "1s"}, "protocols": {"best_effort": "igp"}}
+    with pytest.warns(RuntimeWarning, match="^protocols.best_effort, timers.setup: no effect"):
+        run({"topology": "ring:3"} | keys, backend="model")
+
+
 @pytest.mark.parametrize("of", ["links", "nodes"])
 def test_failures_priorities_and_loads_come_out_as_on_sim(of, tmp_path):
     failures = {"failures": {"of": of, "mtbf": "60s", "mttr": "3s"}}

@@ -42,6 +42,14 @@ def test_a_period_alone_tells_of_load_and_each_switch_keeps_its_own_beat():
     assert 7 < min(gaps) < max(gaps) - 1 < 12 and times[0] != times[1]
 
 
+@pytest.mark.parametrize("period", [100, 250, 300])
+def test_no_refresh_tells_of_load_between_two_periods(period):
+    rig = rig_with("line:2", advertise_period=f"{period}s", hello="20s").settle()
+    before = row_of(rig, 1, 0)["sequence"]
+    rig.run(40 * period * SECOND)
+    assert row_of(rig, 1, 0)["sequence"] - before == pytest.approx(40, abs=3)
+
+
 @pytest.mark.parametrize("topology", ["ring:5", "hierarchy:3x3"])
 def test_a_run_under_a_long_period_still_ends_with_true_advertisements(topology):
     load = [{"calls": {"per_second": 5, "rate": "100Mbps", "hold": "5s"}}]

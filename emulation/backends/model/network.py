@@ -38,6 +38,8 @@ class Switch:
         self.quiet_until = 0
         self.hold_down_jitter = Jitter(config, "load")
         self.period_jitter = Jitter(config, "period")
+        self.refresh_jitter = Jitter(config, "refresh")
+        self.refresh_due = 0
 
 
 class Hop:
@@ -74,9 +76,11 @@ class Network:
         for hop in self.hops:
             hop.switch.hops.append(hop)
             hop.switch.by_link[hop.arc.link] = hop
-        for switch in self.switches if (period := self._timers.advertise_period) else ():
-            first = switch.period_jitter.within(period)
-            at(first, partial(self._tick, switch, first))
+        for switch in self.switches:
+            self._plan_refresh(switch, 0)
+            if period := self._timers.advertise_period:
+                first = switch.period_jitter.within(period)
+                at(first, partial(self._tick, switch, first))
 
     def changed(self, hops: Iterable[Hop], now: int) -> None:
         """Their switches advertise, now or after the hold-down, if that is worth it."""
@@ -140,7 +144,19 @@ class Network:
         if self._has_news(switch):
             self.advertise(switch, switch.quiet_until)
 
+    def _plan_refresh(self, switch: Switch, now: int) -> None:
+        refresh = self._timers.refresh
+        if not 0 < 2 * self._timers.advertise_period <= refresh:  # else the period comes first
+            due = switch.refresh_due = now + switch.refresh_jitter(refresh)
+            self._at(due, partial(self._refresh, switch, due))
+
+    def _refresh(self, switch: Switch, now: int) -> None:
+        if now == switch.refresh_due:
+            self.advertise(switch, now)
+            self._plan_refresh(switch, now)
+
     def _tick(self, switch: Switch, now: int) -> None:
         self.advertise(switch, now)
+        self._plan_refresh(switch, now)
         due = now + switch.period_jitter.around(self._timers.advertise_period)
         self._at(due, partial(self._tick, switch, due))
