@@ -111,6 +111,10 @@ def test_a_file_of_calls_is_read_however_it_was_saved(saved, tmp_path):
         (PLAIN + "3s,n0,n1,1Mbps,1s,a b\n", r"calls.csv:4: class"),
         (PLAIN + "3,5s,n0,n1,1Mbps,1s,a\n", r"calls.csv:4: this row has 7 cells"),
         (PLAIN.replace("class", "clas"), r"calls.csv:1: a call has no 'clas'.*class"),
+        (PLAIN + "#N/A,n0,n1,1Mbps,1s,a\n", r"calls.csv:4: at: '#N/A' is not a time"),
+        ("at,from,to,rate\n0,n0,n1,3\n", r"calls.csv:2: rate: .* like 'rate \(Mbps\)'"),
+        ("at_s;from;to;rate_bps\n1.500;n0;n1;3\n", r"calls.csv:2: at: '1.500' is ambiguous"),
+        (PLAIN.replace("hold", "holds"), r"calls.csv:1: a call has no 'holds'"),
         ("1s,n0,n1,1Mbps\n", "has no header"),
         ("at,from,to,rate\n", "holds no call"),
     ],
@@ -150,3 +154,40 @@ def test_a_runs_calls_replay_as_they_were_and_the_replay_keeps_its_file(
 def test_a_bad_load_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         drawn(**keys)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "1,250;n0;n1;1.200\n2,5;n0;n1;1 200",
+        "1.250;n0;n1;1,200\n2.5;n0;n1;1200",
+        "1,250 s;n0;n1;1.200 kbps\n# gone; for; now; at least\n2,5 s;n0;n1;1'200",
+    ],
+)
+def test_three_digits_after_a_mark_are_read_as_the_other_figures_are(rows, tmp_path):
+    (tmp_path / "calls.csv").write_text(f"at (s);from;to;rate (kbps)\n{rows}\n")
+    calls = from_file(tmp_path / "calls.csv").calls
+    found = [(row["offered_s"], row["requested_bps"]) for row in calls]
+    assert found == [(1.25, 1_200_000), (2.5, 1_200_000)]
+
+
+def test_what_a_file_gives_in_vain_is_noted(tmp_path):
+    (tmp_path / "calls.csv").write_text("at,from,to,rate,hold,Remarks\n1s,n0,n1,1Mbps,1s,late\n")
+    load = [{"calls": {"file": tmp_path / "calls.csv", "count": 2}}]
+    *_, column, count = read_scenario({"topology": "ring:4", "load": load}).topology.notes
+    assert "'remarks' is not used" in column and "`count` is 2, but it holds only 1" in count
+
+
+def test_a_file_is_checked_again_only_if_it_or_its_network_changes(tmp_path):
+    def read(topology="ring:4", **keys):
+        load = [{"calls": {"file": tmp_path / "calls.csv"}}]
+        scenario = read_scenario({"topology": topology, "load": load} | keys)
+        assert scenario.classes == {"a", "b"}
+        return scenario.workloads[0].workload.calls
+
+    (tmp_path / "calls.csv").write_text(PLAIN)
+    assert read() is read(load_factor=2, protocols={"call_routing": "widest"})
+    with pytest.raises(InputError, match="n2"):
+        read("line:2")
+    (tmp_path / "calls.csv").write_text(PLAIN.replace("2.5s", "3.5s"))
+    assert read().last == 3_500_000_000

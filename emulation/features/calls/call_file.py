@@ -2,7 +2,10 @@
 
 import json
 import random
+from collections import deque
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from hashlib import file_digest
 from heapq import merge
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +26,7 @@ from qosnet.topologies.text.errors import quoted, suggestion
 
 _SORTED_AT_ONCE = 100_000
 _REMEMBERED = 10_000
+_FILES_REMEMBERED = 4
 _READ_AT_ONCE = 16_000
 _OWN = ("at", "from", "to", "rate", "hold")  # which differ from row to row
 _BY_ENDS_AND_RATE = {"slack", "route", "peak", "two_way"}
@@ -37,7 +41,7 @@ class _Calls:
     def __init__(self, rows: Rows, shared: dict[str, Any], context: ParseContext) -> None:
         self._rows, self._shared = rows, shared
         self._context = ParseContext(context.topology, context.base)
-        self._context.classes = context.classes
+        self.classes = self._context.classes
         self._templates: dict[object, Call] = {}
         self._folder = TemporaryDirectory(prefix="qosnet-")
         self._files: list[Path] = []
@@ -46,8 +50,7 @@ class _Calls:
         self.beyond_a_model: str | None = None
         records: list[_Record] = []
         for line, cells in rows:
-            if not rows.is_of_a_run or cells.pop("attempt", "1") == "1":
-                records.append(self._record(line, cells))
+            records.append(self._record(line, cells))
             if len(records) == _SORTED_AT_ONCE:
                 self._spill(records)
         self._spill(records)
@@ -110,6 +113,21 @@ class _Calls:
             records.clear()
 
 
+_read_before: deque[tuple[object, _Calls]] = deque(maxlen=_FILES_REMEMBERED)
+
+
+def _checked(path: Path, rows: Rows, shared: dict[str, Any], context: ParseContext) -> _Calls:
+    """A sweep reads its scenario for every run, and a long file takes minutes to check."""
+    with path.open("rb") as file:
+        key = file_digest(file, "sha256").digest(), shared, context.topology
+    calls = next((calls for known, calls in _read_before if known == key), None)
+    if calls is None:
+        calls = _Calls(rows, shared, context)
+        _read_before.append((key, calls))
+    context.classes |= calls.classes
+    return calls
+
+
 def _unpacked(path: Path) -> Iterator[_Record]:
     """It keeps no file open, as there may be more of them than descriptors."""
     unpacker, offset = msgpack.Unpacker(use_list=False), 0
@@ -126,30 +144,34 @@ def _unpacked(path: Path) -> Iterator[_Record]:
 class FileCalls(CallLoad, frozen=True):
     calls: _Calls
     speed: float  # at which they arrive
+    remarks: tuple[str, ...]
 
     @classmethod
     def parse(cls, value: Value, context: ParseContext) -> Self:
         fields = value.fields("file", "count", *(key for key in CALL_KEYS if key != "id"))
         shared = {key: each.raw for key, each in fields.items() if key not in ("file", "count")}
         needed = [key for key in _OWN[:4] if key not in shared]
-        rows = Rows(context.file(fields["file"]), needed)
-        known = (*CALL_KEYS, "at", "terms", *["attempt"] * rows.is_of_a_run)
-        for key in rows.keys:
-            if key not in known:
+        rows = Rows(path := context.file(fields["file"]), needed)
+        known, notes = (*CALL_KEYS, "at", "terms"), []
+        for key in (key for key in rows.keys if key not in known):
+            if get_close_matches(key[:100], set(known) - {*rows.keys, "terms"}, cutoff=0.7):
                 raise rows.header_error(f"a call has no {quoted(key)}{suggestion(key, known)}")
-        calls = _Calls(rows, shared, context)
+            notes.append(f"{rows.name}: the column {quoted(key)} is not used")
+        rows.keep(known)
+        calls = _checked(path, rows, shared, context)
         if not calls.count:
             raise fields["file"].error("holds no call")
         if "id" in rows.keys:
-            calls.notes[f"{rows.name}: `id` is not used; a load's calls are numbered by time"] = (
-                None
-            )
+            notes.append(f"{rows.name}: `id` is not used; a load's calls are numbered by time")
         if "hold" not in (*rows.keys, *shared):
-            calls.notes[f"{rows.name}: has no `hold`, so every call lasts to the end"] = None
-        return cls(cls.parse_count(fields) or calls.count, calls, context.use_load_factor())
+            notes.append(f"{rows.name}: has no `hold`, so every call lasts to the end")
+        count = cls.parse_count(fields) or calls.count
+        if count > calls.count:
+            notes.append(f"{rows.name}: `count` is {count:,}, but it holds only {calls.count:,}")
+        return cls(count, calls, context.use_load_factor(), (*notes, *calls.notes))
 
     def notes(self) -> Iterable[str]:
-        return self.calls.notes
+        return self.remarks
 
     def needs_switches(self) -> str | None:
         return self.calls.beyond_a_model

@@ -98,6 +98,7 @@ def _weight(value: Value) -> float:
 def _samples(value: Value, context: ParseContext) -> Distribution:
     """The `hold` column of a table such as a file of calls."""
     rows = Rows(context.file(value), required=("hold",))
+    rows.keep(["hold"])
     times = (Value(cells.get("hold"), rows.name, line, "hold") for line, cells in rows)
     return _weighted(value, [(positive(t, units.parse_time), 1.0) for t in times if not t.is_blank])
 

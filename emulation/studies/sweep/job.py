@@ -2,6 +2,7 @@
 
 import tempfile
 import zlib
+from functools import lru_cache
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +23,12 @@ VERSION = version("qosnet")
 SCENARIO = "scenario.yaml"
 
 
+@lru_cache(maxsize=8)
+def _packed(data: bytes) -> bytes:
+    """The runs of a sweep then share one copy of a long file of calls."""
+    return zlib.compress(data)
+
+
 class Job(Struct, frozen=True, omit_defaults=True):
     """`files` are those that a run folder starts with, compressed."""
 
@@ -35,7 +42,7 @@ class Job(Struct, frozen=True, omit_defaults=True):
         document = scenario.document | {"topology": to_document(scenario.given_topology)}
         files = {SCENARIO: canonical_yaml(document).encode()}
         files |= {name: path.read_bytes() for name, path in scenario.plugins.items()}
-        packed = {name: zlib.compress(data) for name, data in files.items()}
+        packed = {name: _packed(data) for name, data in files.items()}
         return cls(VERSION, backend, packed, keeps_calls)
 
     def digest(self) -> str:
