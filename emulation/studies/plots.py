@@ -1,5 +1,6 @@
 """Draws figures as PNG and PDF, at the size of a paper's page."""
 
+from itertools import pairwise
 from math import ceil, nan
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ _MARKERS = "os^Dv<>PX"
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
 _PAGE_WIDTH, _SINGLE_WIDTH, _PANEL_HEIGHT, _LEGEND_ROW = 7.0, 3.5, 2.2, 0.2  # inches
 _LETTERS_AN_INCH = 15
+_MOST_TICKS = 6
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -63,6 +65,11 @@ def compose(figure: Figure) -> Canvas:
     for axes, panel in zip(grid, figure.panels, strict=False):
         for label, handle in _draw_panel(axes, panel, looks, width / columns):
             legend.setdefault(label, handle)
+    drawn = dict(zip(grid, figure.panels, strict=False))
+    for axes in drawn:
+        if axes.get_yscale() == "log":
+            sharing = (drawn[x] for x in axes.get_shared_y_axes().get_siblings(axes) if x in drawn)
+            _fit_log_y(axes, [series for panel in sharing for series in panel.series])
     for axes in grid[len(figure.panels) :]:
         axes.remove()
     if figure.title:
@@ -94,12 +101,11 @@ def _draw_panel(axes: Axes, panel: Panel, looks: list[str], width: float) -> lis
     if panel.log_x:
         axes.set_xscale("log")
         _plain_log_ticks(axes.xaxis)
+        values = sorted({float(x) for series in panel.series for x in series.x})
+        if len(values) <= _MOST_TICKS and all(b >= 2 * a for a, b in pairwise(values)):
+            axes.set_xticks(values)
     if panel.log_y:
         axes.set_yscale("log")
-        # An interval that reaches 0 would stretch the axis for decades.
-        least = min((y for s in panel.series for y in s.y if y and y > 0), default=0)
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 2))
-        _plain_log_ticks(axes.yaxis)
     if names:
         is_crowded = len(names) * (max(map(len, names)) + 1) > 0.8 * width * _LETTERS_AN_INCH
         slant: Any = (
@@ -134,6 +140,13 @@ def _draw_series(axes: Axes, series: Series, x: list[float], look: int, room: fl
         if not x:  # it stands for all of them in the legend
             return axes.errorbar([nan], [nan], color="#555555", marker="o", **style)
     return axes.errorbar(x, y, errors, color=colour, marker=_MARKERS[look % len(_MARKERS)], **style)
+
+
+def _fit_log_y(axes: Axes, every: list[Series]) -> None:
+    """To all the series on this scale. An interval that reaches 0 would stretch it for decades."""
+    least = min((y for series in every for y in series.y if y and y > 0), default=0)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 2))
+    _plain_log_ticks(axes.yaxis)
 
 
 def _plain_log_ticks(axis: Any) -> None:

@@ -3,7 +3,9 @@
 import pytest
 from sweeps import LOADED, write_sweep
 
-from qosnet.emulation import run, sweep
+from qosnet.emulation import EmulationError, run, sweep
+from qosnet.emulation.studies.findings import Figure, Panel, Series
+from qosnet.emulation.studies.plots import compose
 from qosnet.emulation.studies.sweep import running
 from qosnet.emulation.studies.sweep.figures import figure_of
 from qosnet.topologies import InputError
@@ -20,7 +22,7 @@ KEYS = {
     "scenario": SCENARIO,
     "backend": "model",
     "vary": {"load_factor": ["100%", "150%"], "timers.advertise_period": ["500ms"]},
-    "rerun": {"backend": "sim", "at": {"load_factor": ["150%"]}},
+    "rerun": {"backend": "sim", "at": {"load_factor": ["150.0%"]}},
 }
 
 
@@ -50,3 +52,26 @@ def test_rows_have_numbers_and_a_rerun_is_drawn_over_the_curve(tmp_path, monkeyp
 def test_a_rerun_of_a_point_that_is_not_swept_is_refused():
     with pytest.raises(InputError, match="200%"):
         sweep(KEYS | {"rerun": {"backend": "sim", "at": {"load_factor": ["200%"]}}})
+
+
+@pytest.mark.parametrize(
+    ("measure", "error", "words"),
+    [
+        ("classes.wdie.blocking", InputError, "no call has the class 'wdie'; did you mean 'wide'"),
+        ("calls.setup_p50_s", EmulationError, "needs switches"),
+        ("messages.datagrams", EmulationError, "needs switches"),
+    ],
+)
+def test_a_plot_that_would_be_empty_is_refused_before_the_runs(measure, error, words, tmp_path):
+    with pytest.raises(error, match=words):
+        sweep(KEYS | {"plot": measure}, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_panels_on_one_log_scale_show_every_point():
+    values = [0.01, 0.02], [1e-5, 0.9], [0.1, 0.2]
+    panels = [Panel("", "", "", [Series("", [3, 30], y)], True, True) for y in values]
+    for axes in compose(Figure("f", panels, 3, "row")).axes:
+        low, high = axes.get_ylim()
+        assert 1e-6 < low < 1e-5 and 0.9 < high < 3
+        assert list(axes.get_xticks()) == [3, 30]

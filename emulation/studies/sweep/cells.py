@@ -8,13 +8,15 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from qosnet.emulation.backends.choose import backend_class
-from qosnet.emulation.features.registry import read_scenario
+from qosnet.emulation.core.backend import without_switches
+from qosnet.emulation.core.summary_keys import needs_switches
+from qosnet.emulation.features.registry import FEATURES, read_scenario
 from qosnet.emulation.studies.pool import Failure
 from qosnet.emulation.studies.sweep.job import Job, Record
-from qosnet.emulation.studies.sweep.measures import check_counters
+from qosnet.emulation.studies.sweep.measures import check_classes, check_counters
 from qosnet.emulation.studies.sweep.reader import Design, Sweep
 from qosnet.emulation.studies.sweep.store import Store
-from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.errors import InputError, quoted
 
 Runner = Callable[[Sequence[Job]], Generator[tuple[int, Record | Failure], None, None]]
 Progress = Callable[[str, int, int], None]
@@ -51,6 +53,7 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
     cells = [Cell(design, seed) for design in sweep.designs() for seed in sweep.seeds]
     source = sweep.scenario.raw if sweep.scenario.is_mapping else sweep.scenario.text()
     extra: dict[tuple[str, ...], None] = {}
+    classes: set[str] = set()
     backend = None if sweep.backend == "auto" else backend_class(sweep.backend)
     # Without switches there may be millions. Otherwise a baseline can be added with no new runs.
     keeps_calls = bool(sweep.baseline) or not backend or backend.runs_switches
@@ -69,13 +72,19 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
             if backend:
                 scenario.check(backend, here=False)
             extra |= dict.fromkeys(scenario.extra)
+            classes |= scenario.classes
             cell.job = Job.of(scenario, sweep.backend, keeps_calls)
             cell.digest = cell.job.digest()
         progress("checking scenarios", count, len(cells))
     if all(cell.error for cell in cells):
         raise InputError(f"{sweep.file}: {cells[0].error}")
+    wanted = [key for plot in sweep.plots for key in plot.y]
+    for key in wanted:
+        if backend and not backend.runs_switches and needs_switches(key, FEATURES):
+            raise without_switches(f"a plot of {quoted(key)}", backend)
     try:
-        check_counters((key for plot in sweep.plots for key in plot.y), extra)
+        check_counters(wanted, extra)
+        check_classes(wanted, classes)
     except InputError as error:
         raise InputError(f"{sweep.file}: plot: {error}") from None
     return cells

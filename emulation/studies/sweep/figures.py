@@ -97,6 +97,7 @@ def _series(
     vary = results.sweep.vary
     names = {path: labels.value_names(_labels(vary[path]), plot.labels) for path in vary}
     others = [path for path in vary if path != x and path not in fixed and len(vary[path]) > 1]
+    is_word = {path: all(map(labels.is_word, _labels(vary[path]))) for path in others}
     groups: dict[Design, list[Design]] = {}
     for design in drawn.sweep.grid():
         if fixed.items() <= dict(design).items():
@@ -111,8 +112,7 @@ def _series(
         # A word speaks for itself, where a figure needs to say what it is of.
         parts = [
             names[path][choice.label]
-            if choice.label in plot.labels
-            or (len(shared) == 1 and not labels.on_an_axis(_labels(vary[path])))
+            if choice.label in plot.labels or (is_word[path] and sum(is_word.values()) == 1)
             else f"{_setting(plot, results, path)} {names[path][choice.label]}"
             for path, choice in shared
         ]

@@ -64,6 +64,11 @@ def value_names(labels: Sequence[str], own: Mapping[str, str]) -> dict[str, str]
     }
 
 
+def is_word(label: str) -> bool:
+    """Whether it means something in a legend without the name of its setting."""
+    return not _read([label]) and label.lower() not in ("true", "false", "on", "off", "null")
+
+
 def shortened(label: str) -> str:
     return label if len(label) <= _LONGEST else label[: _LONGEST // 2] + "…"
 

@@ -1,6 +1,7 @@
 """What a sweep records of each run: the figures of its summary, by dotted key."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
 from typing import Any
 
 from qosnet.emulation.core.summary_keys import EVENT_KEY, class_key, in_class, summary_keys, tallies
@@ -64,6 +65,14 @@ def parse_measure(value: Value, is_paired: bool) -> str:
     if key not in known and not is_tally(key) and not EVENT_KEY.fullmatch(key):
         raise value.error(f"a run measures no {quoted(value.text())}{suggestion(key, known)}")
     return key
+
+
+def check_classes(measures: Iterable[str], classes: Collection[str]) -> None:
+    """A class must be that of some call, in some design."""
+    for name, _ in filter(None, map(class_key, measures)):
+        if not any(fnmatchcase(known, name) for known in classes):
+            hint = suggestion(name, sorted(classes)) or "; give a load of calls a `class`"
+            raise InputError(f"no call has the class {quoted(name)}{hint}")
 
 
 def check_counters(measures: Iterable[str], extra: Iterable[Iterable[str]]) -> None:

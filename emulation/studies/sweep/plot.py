@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from qosnet.emulation.studies.sweep.labels import in_base_units
 from qosnet.emulation.studies.sweep.measures import parse_measure
 from qosnet.topologies.text.documents import Value, fold_key
 from qosnet.topologies.text.errors import quoted, suggestion
@@ -75,13 +76,20 @@ def chosen(value: Value, vary: Varied) -> dict[str, list[Choice]]:
         path = _varied(Value(typed, entry.file, entry.line, entry.path), vary)
         known = {choice.label: choice for choice in vary[path]}
         items = entry.items() if entry.is_list and label_of(entry) not in known else [entry]
-        for item in items:
-            if (label := label_of(item)) not in known:
-                raise item.error(f"{quoted(label)} is not one of its values: {', '.join(known)}")
         if not items:
             raise entry.error("list at least one value")
-        found[path] = list(dict.fromkeys(known[label_of(item)] for item in items))
+        found[path] = list(dict.fromkeys(_one_of(item, known) for item in items))
     return found
+
+
+def _one_of(value: Value, known: dict[str, Choice]) -> Choice:
+    """As it was typed, or else the same quantity: 1 for 1.0, or 60s for 1min."""
+    if (label := label_of(value)) in known:
+        return known[label]
+    for other, choice in known.items():
+        if (numbers := in_base_units([label, other])) and numbers[label] == numbers[other]:
+            return choice
+    raise value.error(f"{quoted(label)} is not one of its values: {', '.join(known)}")
 
 
 def _plot(value: Value, name: str, vary: Varied, is_paired: bool) -> Plot:
