@@ -136,6 +136,15 @@ def test_failures_priorities_and_loads_come_out_as_on_sim(of, tmp_path):
     assert ours == pytest.approx(theirs, rel=0.05)
 
 
+@pytest.mark.parametrize("turns", ["prohibition", "updown", "tree"])
+def test_prohibited_turns_outlive_switches_and_links_that_fail_together(turns):
+    load = [{"failures": {"of": of, "mtbf": "40s", "mttr": "4s"}} for of in ("nodes", "links")]
+    scenario = polska(load=load, calls={"utilisation": "30%"}, protocols={"turns": turns})
+    summary = run(scenario, backend="model").summary
+    assert summary["passed"] and summary["calls"]["offered"] == 300
+    assert summary["failures"]["nodes"]["count"] > 20 and summary["calls"]["restored"] > 20
+
+
 def test_scripted_calls_are_restored_released_and_judged():
     events = [
         call("0s", "n0", "n1", id='a "b", c'),

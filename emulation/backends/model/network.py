@@ -114,16 +114,18 @@ class Network:
         """After links have failed or come back at these switches. The turn set stays if it can."""
         whole, live = self._whole, [switch for switch in self.switches if switch.is_alive]
         nodes = {each.id: replace(whole.nodes[each.id], buffer=each.told_buffer) for each in live}
-        arcs = [arc for arc in whole.arcs if arc.link not in self.down]
+        # A switch's links come back just before it does.
+        down = self.down | {arc.link for arc in whole.arcs if arc.tail not in nodes}
+        arcs = [arc for arc in whole.arcs if arc.link not in down]
         bare, turns = Graph(nodes, arcs, self._own_turns, whole.names), whole.prohibited
         if self._method != "none":
             kept = self.graph.prohibited
-            if self._left_out and self._left_out <= self.down and joins_all(bare, kept):
+            if self._left_out and self._left_out <= down and joins_all(bare, kept):
                 turns = kept
             elif joins_all(bare, turns):
                 self._left_out = frozenset()
             else:
-                self._left_out = frozenset(self.down)
+                self._left_out = frozenset(down)
                 turns = self._own_turns | prohibited_turns(bare, self._method)
         self.graph = Graph(nodes, arcs, turns, whole.names)
         for node in ends:
