@@ -18,6 +18,7 @@ class MinimumInterference(CallPolicy):
             free.add_edge(arc.tail, arc.head, capacity=held + arc.residual)
         ids = {name: node for node, name in graph.names.items() if node in graph.nodes}
         named = [pair.split(">") for pair in self.pairs.split()]
+        # A switch knows only the nodes that it has heard from, so the others are passed over.
         pairs = [(ids[a], ids[b]) for a, b in named if a in ids and b in ids]
         if not named:
             pairs = [(a, b) for a in graph.nodes for b in graph.nodes if a != b]

@@ -75,3 +75,13 @@ def test_panels_on_one_log_scale_show_every_point():
         low, high = axes.get_ylim()
         assert 1e-6 < low < 1e-5 and 0.9 < high < 3
         assert list(axes.get_xticks()) == [3, 30]
+
+
+def test_a_sweep_says_once_what_its_runs_would_note():
+    keys = {"scenario": SCENARIO, "backend": "model", "seeds": 2}
+    with pytest.warns(RuntimeWarning) as caught:
+        sweep(keys | {"set": {"timers.setup": "1s", "load.0.calls.count": 10**4}}, jobs=1)
+    said = [str(each.message) for each in caught]
+    assert said.count("timers.setup: no effect on model; use --backend sim") == 1
+    assert any(text.startswith("load 0 is cut short at 2 s") for text in said)
+    assert caught[0].filename == __file__

@@ -48,12 +48,16 @@ class Cell(Struct):
         return ", ".join([*settings, f"seed {self.seed}"])
 
 
-def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
-    """Reads every cell's scenario. If none can be read, the sweep itself is at fault."""
+def prepare(sweep: Sweep, progress: Progress, notes: dict[str, None] | None = None) -> list[Cell]:
+    """Reads every cell's scenario. If none can be read, the sweep itself is at fault.
+
+    It adds to `notes` what a run would say of its settings and loads.
+    """
     cells = [Cell(design, seed) for design in sweep.designs() for seed in sweep.seeds]
     source = sweep.scenario.raw if sweep.scenario.is_mapping else sweep.scenario.text()
     extra: dict[tuple[str, ...], None] = {}
     classes: set[str] = set()
+    notes = {} if notes is None else notes
     backend = None if sweep.backend == "auto" else backend_class(sweep.backend)
     # Without switches there may be millions. Otherwise a baseline can be added with no new runs.
     keeps_calls = bool(sweep.baseline) or not backend or backend.runs_switches
@@ -70,7 +74,9 @@ def prepare(sweep: Sweep, progress: Progress) -> list[Cell]:
             cell.error = str(error).removeprefix("--set ")
         else:
             if backend:
-                scenario.check(backend, here=False)
+                notes |= dict.fromkeys(scenario.check(backend, here=False))
+            of_topology = scenario.given_topology.notes
+            notes |= {note: None for note in scenario.topology.notes if note not in of_topology}
             extra |= dict.fromkeys(scenario.extra)
             classes |= scenario.classes
             cell.job = Job.of(scenario, sweep.backend, keeps_calls)

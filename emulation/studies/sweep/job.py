@@ -9,6 +9,7 @@ from pathlib import Path
 
 from msgspec import Struct, msgpack
 
+from qosnet.emulation.backends.choose import choose_backend
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.emulation.runner.runs import checked_backend, conduct
@@ -71,7 +72,9 @@ def run_job(job: Job) -> Record:
         job.unpack(Path(folder))
         try:
             scenario = read_scenario(Path(folder, SCENARIO))
-            backend = checked_backend(scenario, job.backend)
+            backend, _ = choose_backend(job.backend)
+            if backend.runs_switches:  # which take room on this machine
+                checked_backend(scenario, job.backend)
             result = conduct(scenario, backend, keep_rows=job.keeps_calls)
         except (InputError, EmulationError) as error:
             raise EmulationError(str(error).replace(f"{folder}/", "")) from None

@@ -27,6 +27,8 @@ from qosnet.node.kernel.machine import cores
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError
 
+_MOST_NOTES = 8
+
 
 class Finished(NamedTuple):
     results: Results
@@ -51,11 +53,12 @@ def sweep(
         plan = parse_sweep(Value(source), Path("sweep"))
     else:
         plan = read_sweep(Path(source).expanduser())
+    warn = partial(warnings.warn, category=RuntimeWarning, stacklevel=3)
     with ExitStack() as stack:
         if out is None:
             plan = replace(plan, plots=[])
             out = stack.enter_context(TemporaryDirectory(prefix="qosnet-"))
-        done = carry_out(plan, Path(out), jobs, scheduler, lambda *_: None, lambda _: None)
+        done = carry_out(plan, Path(out), jobs, scheduler, lambda *_: None, lambda _: None, warn)
     if done.is_interrupted:
         raise KeyboardInterrupt
     if problems := done.summary["problems"]:
@@ -71,7 +74,9 @@ def carry_out(
     scheduler: str | None,
     progress: Progress,
     say: Callable[[str], None],
+    warn: Callable[[str], None] | None = None,
 ) -> Finished:
+    """Notes on the scenarios go to `warn`, or else to `say` with the others."""
     if jobs is not None and jobs < 1:
         raise InputError("jobs must be at least 1")
     if jobs and scheduler is not None:
@@ -80,7 +85,10 @@ def carry_out(
         )
     cluster = [] if scheduler is None else ["distributed"]
     require("`qosnet sweep`", "scipy", *(["matplotlib"] if plan.plots else []), *cluster)
-    parts = [(each, prepare(each, progress)) for each in (plan, plan.rerun) if each]
+    notes: dict[str, None] = {}
+    parts = [(each, prepare(each, progress, notes)) for each in (plan, plan.rerun) if each]
+    for note in list(notes)[:_MOST_NOTES]:
+        (warn or say)(note)
     with ExitStack() as stack:
         runners = [stack.enter_context(_runner(each, jobs, scheduler, say)) for each, _ in parts]
         store = stack.enter_context(open_store(out, plan.file.name))
