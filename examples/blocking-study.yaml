@@ -11,10 +11,10 @@ scenario:
         hold: {lognormal: 1, mean: 180s}
         count: 25000
 backend: model
-seeds: 3
+seeds: 5
 vary:
   protocols.call_routing: [min_hop, shortest_widest, shortest_distance]
-  load_factor: [50%, 60%, 70%, 80%]
+  load_factor: [55%, 60%, 70%, 80%]
   timers.advertise_period: [3s, 30s, 300s]
 rerun:                            # the same file, with real switches and their messages
   backend: sim
