@@ -198,7 +198,7 @@ def joined(there: Link, back: Link) -> Link:
 
 
 class Demand(Struct, frozen=True):
-    """One entry of a traffic matrix. Only the ratios between volumes matter."""
+    """One entry of a traffic matrix. Its volume is in bit/s if `Topology.demands_in_bps`."""
 
     source: int
     destination: int
@@ -216,6 +216,7 @@ class Topology(Struct, frozen=True, dict=True):
     notes: tuple[str, ...] = ()
     # Its hosts were switches in the first release, and become so again where a scenario needs it.
     hosts_may_switch: bool = False
+    demands_in_bps: bool = False  # else they have no unit, and only their ratios are known
 
     @cached_property
     def _ids(self) -> dict[str, int]:
