@@ -2,7 +2,7 @@
 
 import os
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from msgspec.structs import asdict, replace
@@ -19,6 +19,7 @@ from qosnet.topologies.model import (
     simplified,
 )
 from qosnet.topologies.readers import hub
+from qosnet.topologies.readers.hints import Hints
 from qosnet.topologies.readers.mininet.stock import is_stock
 from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import read_networkx
@@ -43,6 +44,9 @@ def load(
     seed: int = 1,
     demands: str | Path | None = None,
     base: Path | None = None,
+    format: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    delay_unit: str | None = None,
 ) -> Topology:
     """Opens a topology, or raises InputError.
 
@@ -53,6 +57,9 @@ def load(
     replace every link's, in both directions; then `scale` multiplies capacities. `seed` decides
     all that is random. `demands` names a file whose traffic matrix replaces the topology's own.
     Relative paths start from `base`, or else from the working directory.
+
+    For a file that does not explain itself, `format` names its reader, `columns` a table's
+    columns (`from,to,km`), and `delay_unit` the unit of delays that are bare numbers.
     """
     options = {"capacity": capacity, "delay": delay}
     spans = {
@@ -61,7 +68,9 @@ def load(
         if options.get(each.key) is not None
     }
     factor = None if scale is None else Value(scale, path="scale").parse(_parse_scale)
-    topology = with_hosts_placed(_open(source, seed, base or Path()))
+    hints = Hints(format, columns, delay_unit)
+    topology = with_hosts_placed(_open(source, seed, base or Path(), hints))
+    hints.check_taken()
     for attribute, span in spans.items():
         topology = _redrawn(topology, attribute, span, seed)
     if factor:
@@ -84,15 +93,15 @@ def _resolve(path: str | os.PathLike[str], base: Path) -> Path:
     return base / os.path.expanduser(path)
 
 
-def _open(source: object, seed: int, base: Path) -> Topology:
+def _open(source: object, seed: int, base: Path, hints: Hints) -> Topology:
     if isinstance(source, Topology):
         return _checked(source)
     if isinstance(source, Value) and not source.is_mapping:
-        return source.parse(lambda text: _open_text(text, seed, base))
+        return source.parse(lambda text: _open_text(text, seed, base, hints))
     if isinstance(source, Value | Mapping):
         return from_document(source, seed)
     if isinstance(source, str | os.PathLike):
-        return _open_text(os.fspath(source), seed, base)
+        return _open_text(os.fspath(source), seed, base, hints)
     if hasattr(source, "is_directed"):
         return read_networkx(source)
     raise InputError(f"cannot make a topology of a {type(source).__name__}")
@@ -116,7 +125,7 @@ def _checked(topology: Topology) -> Topology:
     return topology
 
 
-def _open_text(text: str, seed: int, base: Path) -> Topology:
+def _open_text(text: str, seed: int, base: Path, hints: Hints) -> Topology:
     if not text.strip():
         raise InputError("name a topology: a file, sndlib/germany50 or ring:8, for example")
     path = _resolve(text, base)
@@ -138,7 +147,7 @@ def _open_text(text: str, seed: int, base: Path) -> Topology:
             raise InputError(f"{path}: no such file{_alternative(text, path)}")
     from qosnet.topologies.readers.files import read_file
 
-    topology = read_file(path, seed)
+    topology = read_file(path, seed, hints)
     return topology if topology.name else replace(topology, name=printable(path.stem))
 
 

@@ -7,7 +7,15 @@ from typing import Annotated, Any
 import typer
 from msgspec import to_builtins
 
-from qosnet.emulation.cli.options import CapacityOption, DelayOption, JsonOption, ScaleOption
+from qosnet.emulation.cli.options import (
+    CapacityOption,
+    ColumnsOption,
+    DelayOption,
+    DelayUnitOption,
+    FormatOption,
+    JsonOption,
+    ScaleOption,
+)
 from qosnet.emulation.cli.output import print_json, print_notes, print_table
 from qosnet.emulation.cli.run import SeedOption, SetOption, settings_of
 from qosnet.emulation.core.files import write_whole
@@ -37,12 +45,18 @@ def bounds(
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Bound the delay of token-bucket flows that share a class, and each queue's backlog."""
     if export and export.exists() and not force:
         raise InputError(f"{quoted(str(export))} exists; --force replaces it")
-    found = delay_bounds(file, seed=seed, settings=settings_of(assignments, capacity, delay, scale))
+    settings = settings_of(
+        assignments, capacity, delay, scale, format=format, columns=columns, delay_unit=delay_unit
+    )
+    found = delay_bounds(file, seed=seed, settings=settings)
     notes = found.notes[:_MOST_NOTES]
     if more := len(found.notes) - len(notes):
         notes.append(f"and {more:,} more, in --json")

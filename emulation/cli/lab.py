@@ -9,8 +9,11 @@ import typer
 from qosnet.emulation.cli.asking import NameOption
 from qosnet.emulation.cli.options import (
     CapacityOption,
+    ColumnsOption,
     DelayOption,
+    DelayUnitOption,
     DemandsOption,
+    FormatOption,
     JsonOption,
     ScaleOption,
 )
@@ -41,6 +44,9 @@ def up(
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     demands: DemandsOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -51,7 +57,16 @@ def up(
         backend=backend,
         out=out and str(out),
         seed=seed,
-        settings=settings_of(assignments, capacity, delay, scale, demands),
+        settings=settings_of(
+            assignments,
+            capacity,
+            delay,
+            scale,
+            demands,
+            format=format,
+            columns=columns,
+            delay_unit=delay_unit,
+        ),
     )
     if as_json:
         print_json(facts)

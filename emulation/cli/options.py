@@ -1,7 +1,7 @@
 """The arguments and options that every command with a topology shares."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,6 +34,34 @@ DemandsOption = Annotated[
     Path | None,
     typer.Option("--demands", metavar="FILE", help="A traffic matrix kept in a file of its own."),
 ]
+_READING = "Reading the topology"
+FormatOption = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="The file's format, if the guess is wrong: edgelist, matrix, gml and so on.",
+        rich_help_panel=_READING,
+    ),
+]
+ColumnsOption = Annotated[
+    str | None,
+    typer.Option(
+        "--columns",
+        metavar="NAMES",
+        help="What a table's columns hold, in a header's words: from,to,km.",
+        rich_help_panel=_READING,
+    ),
+]
+DelayUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--delay-unit",
+        metavar="UNIT",
+        help="The unit of the file's delays, where they are bare numbers: ms or us.",
+        rich_help_panel=_READING,
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 
 
@@ -44,8 +72,11 @@ def load_topology(
     scale: str | None = None,
     seed: int = 1,
     demands: Path | None = None,
+    **reading: Any,
 ) -> Topology:
-    """Loads a topology from those options, and prints its notes on standard error."""
-    topology = load(source, capacity=capacity, delay=delay, scale=scale, seed=seed, demands=demands)
+    """Loads a topology from those options and others of `load`, and prints its notes."""
+    topology = load(
+        source, capacity=capacity, delay=delay, scale=scale, seed=seed, demands=demands, **reading
+    )
     print_notes(topology.notes)
     return topology

@@ -8,7 +8,10 @@ import typer
 
 from qosnet.emulation.cli.options import (
     CapacityOption,
+    ColumnsOption,
     DelayOption,
+    DelayUnitOption,
+    FormatOption,
     JsonOption,
     ScaleOption,
     SeedOption,
@@ -61,6 +64,9 @@ def path(
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     seed: SeedOption = 1,
     as_json: JsonOption = False,
     peak: Annotated[
@@ -82,7 +88,9 @@ def path(
         )
     except TSpecError as error:
         raise InputError(f"--{error.key.replace('_', '-')}: {error.problem}") from None
-    topology = load_topology(source, capacity, delay, scale, seed)
+    topology = load_topology(
+        source, capacity, delay, scale, seed, format=format, columns=columns, delay_unit=delay_unit
+    )
     plan = plan_call(
         topology,
         start,

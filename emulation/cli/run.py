@@ -11,8 +11,11 @@ from qosnet.emulation.backends.choose import choose_backend
 from qosnet.emulation.cli.example import EXAMPLES
 from qosnet.emulation.cli.options import (
     CapacityOption,
+    ColumnsOption,
     DelayOption,
+    DelayUnitOption,
     DemandsOption,
+    FormatOption,
     JsonOption,
     ScaleOption,
 )
@@ -63,11 +66,23 @@ def run(
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     demands: DemandsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario and write its run folder. A bare topology converges and stops."""
-    settings = settings_of(assignments, capacity, delay, scale, demands)
+    settings = settings_of(
+        assignments,
+        capacity,
+        delay,
+        scale,
+        demands,
+        format=format,
+        columns=columns,
+        delay_unit=delay_unit,
+    )
     _run(lambda: read_scenario(scenario, seed=seed, settings=settings), backend, out, as_json)
 
 
@@ -89,9 +104,17 @@ def settings_of(
     delay: str | None = None,
     scale: str | None = None,
     demands: Path | None = None,
+    format: str | None = None,
+    **reading: object,
 ) -> dict[str, object]:
     """Those options, as `read_scenario` takes them."""
-    flags = {"capacity": capacity, "delay": delay, "scale": scale}
+    flags = {
+        "capacity": capacity,
+        "delay": delay,
+        "scale": scale,
+        "topology_format": format,
+        **reading,
+    }
     flags["demands"] = str(demands.expanduser().absolute()) if demands else None
     given = {key: text for key, text in flags.items() if text is not None}
     return parse_assignments(assignments or ()) | given

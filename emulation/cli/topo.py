@@ -40,12 +40,25 @@ def show(
     scale: options.ScaleOption = None,
     seed: options.SeedOption = 1,
     demands: options.DemandsOption = None,
+    format: options.FormatOption = None,
+    columns: options.ColumnsOption = None,
+    delay_unit: options.DelayUnitOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Summarise a topology, and say what was assumed in reading it."""
     if draw and draw.suffix.lower() != ".svg":
         raise InputError(f"--draw {draw}: drawings are SVG, so end the name in .svg")
-    topology = options.load_topology(source, capacity, delay, scale, seed, demands)
+    topology = options.load_topology(
+        source,
+        capacity,
+        delay,
+        scale,
+        seed,
+        demands,
+        format=format,
+        columns=columns,
+        delay_unit=delay_unit,
+    )
     if draw:
         from qosnet.topologies.drawing.svg import to_svg
 
@@ -161,7 +174,14 @@ def convert(
     ] = None,
     kind: Annotated[
         str | None,
-        typer.Option("--format", "--to", metavar="yaml|json|graphml", help="If FILE does not say."),
+        typer.Option("--to", metavar="yaml|json|graphml", help="If FILE does not say."),
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option("--from", metavar="NAME", help="The format of TOPOLOGY.")
+    ] = None,
+    either: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="As --to if that takes it, else as --from."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
     capacity: options.CapacityOption = None,
@@ -169,6 +189,8 @@ def convert(
     scale: options.ScaleOption = None,
     seed: options.SeedOption = 1,
     demands: options.DemandsOption = None,
+    columns: options.ColumnsOption = None,
+    delay_unit: options.DelayUnitOption = None,
 ) -> None:
     """Write a topology as native YAML or JSON, or as GraphML."""
     from qosnet.topologies.writers import WRITERS
@@ -176,13 +198,31 @@ def convert(
     if target and out:
         raise InputError("name the file to write once: as FILE or with --out")
     path = None if str(target or out) == "-" else target or out
+    if either is not None:
+        if kind is None and either.lower() in WRITERS:
+            kind = either
+        elif format is None:
+            format = either
+        else:
+            raise InputError(f"--format {either}: give each format once, with --from and --to")
     if kind is not None:
-        kind = Value(kind, path="--format").choice(WRITERS)
+        kind = Value(kind, path="--to").choice(WRITERS)
     elif (kind := _FORMAT_BY_SUFFIX.get(path.suffix.lower()) if path else "yaml") is None:
-        raise InputError(f"{path}: end the name in .yaml, .json or .graphml, or give --format")
+        raise InputError(f"{path}: end the name in .yaml, .json or .graphml, or give --to")
     if path and not force and path.is_file() and path.stat().st_size:
         raise InputError(f"{path}: exists already; --force replaces it")
-    text = WRITERS[kind](options.load_topology(source, capacity, delay, scale, seed, demands))
+    topology = options.load_topology(
+        source,
+        capacity,
+        delay,
+        scale,
+        seed,
+        demands,
+        format=format,
+        columns=columns,
+        delay_unit=delay_unit,
+    )
+    text = WRITERS[kind](topology)
     if path:
         _write(path, text)
     else:

@@ -7,7 +7,10 @@ import typer
 
 from qosnet.emulation.cli.options import (
     CapacityOption,
+    ColumnsOption,
     DelayOption,
+    DelayUnitOption,
+    FormatOption,
     JsonOption,
     ScaleOption,
     SeedOption,
@@ -33,11 +36,16 @@ def turns(
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     seed: SeedOption = 1,
     as_json: JsonOption = False,
 ) -> None:
     """Prohibit turns so that the network is feed-forward, or check your own set."""
-    topology = load_topology(source, capacity, delay, scale, seed)
+    topology = load_topology(
+        source, capacity, delay, scale, seed, format=format, columns=columns, delay_unit=delay_unit
+    )
     if method is None:
         method = "none" if topology.prohibited_turns else "prohibition"
     plan = plan_turns(topology, method)

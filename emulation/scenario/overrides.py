@@ -9,7 +9,16 @@ from qosnet.emulation.scenario.references import anchored, is_in_plugin, rejoine
 from qosnet.topologies.text.documents import Value, fold_key, parse_document
 from qosnet.topologies.text.errors import InputError, quoted
 
-_WITH_OWN_FLAGS = ("seed", "capacity", "delay", "scale", "demands")
+_WITH_OWN_FLAGS = (
+    "seed",
+    "capacity",
+    "delay",
+    "scale",
+    "demands",
+    "topology_format",
+    "columns",
+    "delay_unit",
+)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:

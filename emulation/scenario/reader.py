@@ -34,7 +34,7 @@ from qosnet.topologies.text.encoding import printable, read_text
 from qosnet.topologies.text.errors import quoted
 from qosnet.topologies.text.units import format_time, human_time, parse_time
 
-_ON_TOPOLOGY = ("capacity", "delay", "scale")
+_ON_TOPOLOGY = ("capacity", "delay", "scale", "topology_format", "columns", "delay_unit")
 _SETTINGS = ("seed", "topology_seed", "duration", "warmup", "capture", "protocols", "timers")
 _OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "load_factor", "expect")
 _KEYS = ("format", "name", "description", "topology", "demands", *_OWN_KEYS)
@@ -250,8 +250,17 @@ def _topology(fields: dict[str, Value], seed: int, base: Path) -> Topology:
     if source.is_list:
         raise source.error("expected a file, a name, a generator or a mapping, found a list")
     is_document = source.file and (source.is_mapping or isinstance(source.raw, str))
+    # A scenario's own `format` is its version.
+    given = {
+        key.removeprefix("topology_"): fields[key]
+        for key in (*_ON_TOPOLOGY, "demands")
+        if key in fields
+    }
     options: dict[str, Any] = {
-        key: fields[key].text() for key in (*_ON_TOPOLOGY, "demands") if key in fields
+        key: [word.text() for word in value.items()]
+        if key == "columns" and value.is_list
+        else value.text()
+        for key, value in given.items()
     }
     if "topology_seed" in fields:
         seed = fields["topology_seed"].integer()
@@ -260,7 +269,7 @@ def _topology(fields: dict[str, Value], seed: int, base: Path) -> Topology:
     except InputError as error:
         key, _, message = str(error).partition(": ")
         if key in options:
-            raise fields[key].error(message) from None
+            raise given[key].error(message) from None
         raise
 
 

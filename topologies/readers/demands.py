@@ -30,7 +30,7 @@ def with_demands(topology: Topology, path: Path) -> Topology:
     if "demands" in fields:
         for demand in fields["demands"].items():
             read_demand(demand, draft)
-    elif kind in ("table", "rocketfuel"):
+    elif kind in ("table", "edgelist", "rocketfuel"):
         with draft.locating_errors():
             _read_table(Table(text, draft), draft)
     elif kind == "repetita demands":

@@ -22,6 +22,7 @@ from qosnet.topologies.model import (
     check_kinds,
     simplified,
 )
+from qosnet.topologies.readers.hints import Hints
 from qosnet.topologies.schema import check_delay
 from qosnet.topologies.text import limits
 from qosnet.topologies.text.encoding import printable
@@ -59,8 +60,9 @@ class Draft:
     A note reads `topic: text`, so that replacing all capacities can drop the notes on them.
     """
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, hints: Hints | None = None) -> None:
         self.file = file
+        self.hints = hints or Hints()
         self.name = ""
         self.where: int | str = 0  # the line, or a description, of what is being read
         # "either" is degrees if all positions fit that range, and otherwise only a drawing.

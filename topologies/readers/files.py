@@ -8,24 +8,24 @@ from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.brite import read_brite
 from qosnet.topologies.readers.containerlab import is_containerlab, read_containerlab
 from qosnet.topologies.readers.draft import Draft
-from qosnet.topologies.readers.edgelist import read_edge_list
 from qosnet.topologies.readers.elements import parse_xml
 from qosnet.topologies.readers.gml import read_gml
 from qosnet.topologies.readers.graphml import read_graphml
+from qosnet.topologies.readers.hints import Hints
 from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import is_node_link, read_networkx_edges, read_node_link
 from qosnet.topologies.readers.repetita import read_repetita
 from qosnet.topologies.readers.rocketfuel import read_cch, read_rocketfuel
 from qosnet.topologies.readers.sndlib import read_sndlib_native, read_sndlib_xml
+from qosnet.topologies.readers.tables import TABLE_FORMATS, read_table
 from qosnet.topologies.text.documents import Value, parse_document
 from qosnet.topologies.text.encoding import read_text
-from qosnet.topologies.text.errors import InputError
+from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 _HEAD = 100_000  # characters in which a format must show itself
 _PREAMBLE = r"\A(?:\s|#[^\n]*+)*+"
 _START = r"^[ \t]*+"
 _TOP_KEY = """["']?(?:nodes|links|demands|topology)["']?"""
-_NUMBER = r"[-+]?[\d.,]++"
 
 # The first that matches wins.
 _SIGNS = {
@@ -41,7 +41,7 @@ _SIGNS = {
     "table": rf'{_PREAMBLE}"?(?:source|src|from)"?[ \t]*[,;\t]',
     "dot": rf"{_PREAMBLE}(?:strict\s+)?(?:di)?graph\b[^\n{{]*+\{{",
     "python": r"^(?:from|import) mininet\b",
-    "rocketfuel": rf"{_PREAMBLE}(?:\S++ ++\S++ ++{_NUMBER}[ \t]*+(?:\n\s*+|\Z)){{2}}",
+    "edgelist": rf"{_PREAMBLE}(?:\S++ ++\S++ ++[-+]?[\d.,]++[ \t]*+(?:\n\s*+|\Z)){{2}}",
 }
 _EXTENSIONS = {
     ".gml": "gml",
@@ -81,18 +81,26 @@ _READERS: dict[str, Callable[[str, Draft], Topology]] = {
     "cch": read_cch,
     "rocketfuel": read_rocketfuel,
     "networkx": read_networkx_edges,
-    "table": read_edge_list,
+    **dict.fromkeys(TABLE_FORMATS, read_table),
+}
+# What `--format` takes, and the reader behind each word.
+_FORMATS = {
+    **{name: name for name in _READERS},
+    **dict.fromkeys(("native", "yaml", "json", "nodelink", "containerlab"), "document"),
+    "graphml": "xml",
 }
 
 
-def format_of(text: str, path: Path) -> str:
-    head, suffix = text[:_HEAD], path.suffix.lower()
+def format_of(text: str, path: Path, hints: Hints | None = None) -> str:
+    if hints and (named := hints.take_format()):
+        if named not in _FORMATS:
+            raise InputError(f"format: unknown format {quoted(named)}{suggestion(named, _FORMATS)}")
+        return "xml" if named == "sndlib" and text.lstrip().startswith("<") else _FORMATS[named]
+    head = text[:_HEAD]
     for name, sign in _SIGNS.items():
-        # Three plain columns are a weak sign, which a table's extension outweighs.
-        is_outweighed = name == "rocketfuel" and suffix in (".csv", ".tsv")
-        if not is_outweighed and re.search(sign, head, re.IGNORECASE | re.MULTILINE):
+        if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
             return name
-    return _EXTENSIONS.get(suffix, "table")
+    return "table" if hints and hints.has_columns else _EXTENSIONS.get(path.suffix.lower(), "table")
 
 
 def is_scenario(document: Value) -> bool:
@@ -100,19 +108,19 @@ def is_scenario(document: Value) -> bool:
     return document.is_mapping and "topology" in document.fields() and not is_containerlab(document)
 
 
-def read_file(path: Path, seed: int) -> Topology:
-    return read_content(read_text(path), path, seed)
+def read_file(path: Path, seed: int, hints: Hints | None = None) -> Topology:
+    return read_content(read_text(path), path, seed, hints)
 
 
-def read_content(text: str, path: Path, seed: int) -> Topology:
+def read_content(text: str, path: Path, seed: int, hints: Hints | None = None) -> Topology:
     if not text.strip():
         raise InputError(f"{path}: is empty")
-    kind = format_of(text, path)
+    kind = format_of(text, path, hints)
     if kind in _REFUSALS:
         raise InputError(f"{path}: {_REFUSALS[kind]}")
     if kind == "document":
         return _read_document(parse_document(text, str(path)), seed)
-    draft = Draft(str(path))
+    draft = Draft(str(path), hints)
     with draft.locating_errors():
         return _READERS[kind](text, draft)
 
