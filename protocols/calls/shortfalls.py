@@ -3,7 +3,6 @@
 Nothing goes by these events. They are for whoever asks why.
 """
 
-from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
@@ -23,17 +22,18 @@ from qosnet.protocols.core.units import Duration, LinkId, NodeId, Rate, Size
 from qosnet.protocols.routing import search
 from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.guaranteed import Request
-from qosnet.protocols.routing.planes import select
+from qosnet.protocols.routing.planes import least_delay
 
 _Figures = dict[str, Any]
-_FINEST = 10_000  # ns, in the search for the least bound under prohibited turns
+_NO_BOUND = LARGEST**3
 
 
 class Shortfall(Event):
     """This switch found no `route`, or could not take the next `hop` of one that `planner` made.
 
     One pair of figures is given, or none. `link` from `tail`, or else `group`, is where it is
-    tightest. With `is_quota`, the limit is that of `group`, and not the call's own.
+    tightest. With `is_quota`, the limit is that of `group`, and not the call's own. A need of
+    `LARGEST` stands for any that is greater.
     """
 
     call: str
@@ -46,6 +46,7 @@ class Shortfall(Event):
     tail: NodeId | None = None
     group: str | None = None
     is_quota: bool = False
+    by_summaries: bool = False  # it planned by them alone, and so may have missed a route
     needed_rate: Rate | None = None
     free_rate: Rate | None = None
     needed_delay: Duration | None = None
@@ -60,21 +61,27 @@ def shortfall(
     context: Context, planner: Planner, leg: Leg, block: Blockage, room: Callable[[int], Room]
 ) -> Shortfall:
     """`room` tells what one of this switch's links has for the call."""
-    setup, low = leg.setup, leg.stack[-1] if leg.stack else None
+    setup = leg.setup
     is_given = bool(setup.route or setup.by_table)
     head = context.now, context.node, setup.call, setup.attempt, block.cause
     if (
-        low
+        block.index is not None
+        and block.link in context.ports
+        and block.link == stack.next_link(leg.stack)
         and (is_given or not planner.lacks_dtl(leg))
-        and stack.next_link(leg.stack) == block.link
     ):
-        found = (
-            _of_hop(context, leg, block, room(block.link)) if block.link in context.ports else {}
-        )
-        by = None if is_given else low.originator
+        found = _capped(_of_hop(context, leg, block, room(block.link)))
+        by = None if is_given else leg.stack[-1].originator
         return Shortfall(*head, "hop", planner=by, link=block.link, tail=context.node, **found)
-    is_retry = bool(leg.cause)
-    return Shortfall(*head, "route", is_retry, **_of_route(planner, leg, block))
+    return Shortfall(*head, "route", bool(leg.cause), **_capped(_of_route(planner, leg, block)))
+
+
+def _capped(figures: _Figures) -> _Figures:
+    """A deep bucket at a low rate takes longer than an event can hold."""
+    return {
+        key: min(value, LARGEST) if key.startswith("needed_") else value
+        for key, value in figures.items()
+    }
 
 
 def _of_hop(context: Context, leg: Leg, block: Blockage, room: Room) -> _Figures:
@@ -101,6 +108,8 @@ def _of_hop(context: Context, leg: Leg, block: Blockage, room: Room) -> _Figures
 def _of_route(planner: Planner, leg: Leg, block: Blockage) -> _Figures:
     if block.cause not in (causes.BANDWIDTH, causes.DELAY, causes.HOPS, causes.BUFFER):
         return {}
+    if block.predicted and block.cause == causes.BANDWIDTH:
+        return {}  # it looked ahead, beyond the group that its map holds
     setup, chart = leg.setup, planner.chart(leg)
     is_source = not leg.stack
     rate = setup.token_rate if is_source else setup.rate
@@ -124,20 +133,26 @@ def _of_route(planner: Planner, leg: Leg, block: Blockage) -> _Figures:
         shunned_links={link for link, _ in refused} | (leg.search.shunned if leg.search else set()),
         shunned_switches=frozenset(setup.path),
     )
-    query = {
-        causes.BANDWIDTH: replace(query, least_rate=0, max_hops=None, order=Order.WIDTH),
+    queries = {
+        causes.BUFFER: replace(query, max_delay=setup.max_delay),
+        causes.DELAY: replace(query, max_delay=_NO_BOUND),
         causes.HOPS: replace(query, max_hops=None, order=Order.HOPS),
-        causes.DELAY: replace(query, max_delay=LARGEST),
-        causes.BUFFER: replace(query, max_delay=setup.max_delay, buffers=False),
-    }[block.cause]
-    steps = best_route(chart, query, end(stack.next_link(leg.stack)))
-    if not steps:
+        causes.BANDWIDTH: replace(query, least_rate=0, max_hops=None, order=Order.WIDTH),
+    }
+    # With one limit lifted, a later one may still bar every route.
+    for cause in list(queries)[list(queries).index(block.cause) :]:
+        if steps := best_route(chart, queries[cause], end(stack.next_link(leg.stack))):
+            break
+    else:
         return {}
-    if block.cause == causes.BANDWIDTH:
-        return {"needed_rate": rate, **_narrowest(chart, steps)}
-    if block.cause == causes.BUFFER:
-        return _least_buffer(query, steps)
-    return _too_far(planner, leg, block, query, steps)
+    if cause == causes.BANDWIDTH:
+        found = {"needed_rate": rate, **_narrowest(chart, steps)}
+    elif cause == causes.BUFFER:
+        found = _least_buffer(queries[cause], steps)
+    else:
+        is_quota = block.predicted and cause == block.cause
+        found = _too_far(planner, leg, cause, is_quota, queries[cause], steps)
+    return found | {"by_summaries": chart.has_groups and not planner.learns}
 
 
 def _in_full_view(graph: Graph, source: int, setup: Setup, cause: str, is_free: bool) -> _Figures:
@@ -159,16 +174,11 @@ def _in_full_view(graph: Graph, source: int, setup: Setup, cause: str, is_free: 
             graph, *ends, lambda n, arc: n + 1 if arc.residual >= rate else None
         ):
             return {"needed_hops": len(arcs), "allowed_hops": setup.max_hops}
-    elif cause == causes.DELAY and graph.prohibited and setup.max_delay is not None:
+    elif cause == causes.DELAY and graph.prohibited:
         terms = setup.burst, None, setup.max_hops, not is_free, setup.peak, setup.max_packet
-        request = Request(source, setup.destination, rate, *terms)
-        bounds = range(setup.max_delay, 100 * setup.max_delay + _FINEST, _FINEST)
-
-        def is_met(bound: int) -> bool:
-            return select(graph, replace(request, max_delay=bound), buffers=False) is not None
-
-        if (place := bisect_left(bounds, True, key=is_met)) < len(bounds):
-            return {"needed_delay": bounds[place], "allowed_delay": setup.max_delay}
+        least = least_delay(graph, Request(source, setup.destination, rate, *terms), buffers=False)
+        if least is not None:
+            return {"needed_delay": least, "allowed_delay": setup.max_delay}
     return {}
 
 
@@ -195,17 +205,17 @@ def _least_buffer(query: Query, steps: list[Step]) -> _Figures:
 
 
 def _too_far(
-    planner: Planner, leg: Leg, block: Blockage, query: Query, steps: list[Step]
+    planner: Planner, leg: Leg, cause: str, is_quota: bool, query: Query, steps: list[Step]
 ) -> _Figures:
     setup, cost, ahead = leg.setup, steps[-1].expected, stack.outlook(leg.stack)
-    is_delay = block.cause == causes.DELAY
-    if block.predicted and leg.stack:
+    is_delay = cause == causes.DELAY
+    if is_quota and leg.stack:
         parent, (quota, hop_quota) = leg.stack[-1], planner.quotas(leg)
         figures = {"needed_hops": cost.hops, "allowed_hops": hop_quota}
         if is_delay:
             crossing = query.delay(cost) - stack.delay_so_far(setup)
             figures = {"needed_delay": crossing, "allowed_delay": quota}
-        group = parent.names[parent.pointer] if parent.names else None
+        group = parent.names[parent.pointer] if parent.pointer < len(parent.names) else None
         return {"is_quota": True, "group": group, **figures}
     if is_delay:
         return {"needed_delay": query.delay(cost) + ahead.delay, "allowed_delay": setup.max_delay}

@@ -56,6 +56,48 @@ def test_delay_hops_and_buffer():
     assert "kB of buffer at b, which has 10 kB free." in deep
 
 
+@pytest.mark.parametrize("turns", ["none", "tree"])
+def test_the_least_bound_is_exact_however_far_off(turns):
+    # (22,001 + 2 × 1,500) B at 10 Mbit/s, and 10 ms of links.
+    event = call(burst="22001B", max_delay="1us")
+    (row,) = sim(LINE, event, protocols={"turns": turns}).calls
+    assert row["reason"] == "The best route takes 30 ms, and the bound is 1 us."
+
+
+def test_a_figure_too_great_for_an_event_does_not_kill_the_switch():
+    terms = {"rate": "1bps", "burst": "100GB", "max_delay": "1s", "fixed_rate": True}
+    events = [call("given", "0s", route=["a", "b", "c"], **terms), call("free", "0s", **terms)]
+    result = run({"topology": LINE, "events": events}, backend="loopback")
+    assert {row["id"]: row["reason"] for row in result.calls} == {
+        "given": "With a → b the route takes over two years, and the bound is 1 s.",
+        "free": "The best route takes over two years, and the bound is 1 s.",
+    }
+
+
+@pytest.mark.parametrize("crankback", ["learn", "plain"])
+@pytest.mark.parametrize("predictor", ["none", "linear"])
+def test_refusals_among_real_peer_groups_have_figures(crankback, predictor):
+    terms = [
+        {"rate": "10Mbps"},
+        {"rate": "1bps", "max_hops": 3},
+        {"rate": "2Mbps", "burst": "10kB", "max_delay": "30ms", "max_hops": 1},
+        {"rate": "5Mbps", "peak": "5Mbps", "burst": "1MB", "max_delay": "12ms", "priority": 3},
+    ]
+    result = sim(
+        "sndlib/polska",
+        capacity="10Mbps",
+        duration="3s",
+        protocols={"hierarchy": "auto", "group_size": 3}
+        | {"crankback": crankback, "predictor": predictor},
+        load=[{"calls": {"per_second": 15, "hold": "2s", **each}} for each in terms],
+    )
+    told = [row["reason"] for row in result.calls if row["outcome"] == "rejected"]
+    bare = [reason for reason in told if not any(map(str.isdigit, reason))]
+    assert len(told) > 50 and len(bare) <= len(told) // 50, bare
+    assert not any("routing policy" in reason for reason in told)
+    assert any("group by group" in reason for reason in told) == (crankback == "plain")
+
+
 def test_a_full_route_among_peer_groups_has_nothing_free():
     groups = {"a": {"group": "x"}, "b": {"group": "x"}, "c": {"group": "y"}}
     (reason,) = reasons(

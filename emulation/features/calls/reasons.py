@@ -130,10 +130,8 @@ class Reasons(CallObserver):
             return None
         if event.planner not in (None, event.node) and event.cause in _MISJUDGED:
             return f"{text} {names[event.planner or 0].name} had planned on a stale view of it."
-        if event.step == "hop" or event.free_rate is None or event.needed_rate is None:
+        if event.step == "hop" or event.free_rate is None:
             return text
-        if event.link is None:
-            return f"{text} That is by the group's summary."
         # A call that may pre-empt, or share with its own routes, has more room than is free.
         is_plain = call.offer.priority == LOWEST and call.offer.protect == "none"
         if (

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from qosnet.protocols.calls.shortfalls import Shortfall
+from qosnet.protocols.core.records import LARGEST
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.draft import counted
 from qosnet.topologies.text.units import (
@@ -43,6 +44,7 @@ _OF_A_HOP = {
     "admission": "an admission rule at {switch} refused {link}",
     "timeout": "no answer came over {link}",
 }
+_HIDDEN = "planning group by group does not find it"
 _EXACT: dict[object, Callable[[int], str]] = {
     human_rate: format_rate,
     human_time: format_time,
@@ -77,41 +79,51 @@ def shortfall_in_words(topology: Topology, event: Shortfall) -> str | None:
     link = (
         None if event.link is None or event.tail is None else way(topology, event.link, event.tail)
     )
-    route = f"route{' left' if event.is_retry else ''}"
     if event.needed_rate is not None and event.free_rate is not None:
         needed, free = apart(event.needed_rate, event.free_rate, human_rate)
         if is_hop:
             return f"Needs {needed}; {link} has {free} free."
         if event.free_rate < event.needed_rate:
-            where = f"at {link}" if link else f"inside group {event.group}"
-            return f"Needs {needed}; the widest {route} has {free}, {where}."
-        if not event.is_retry:
-            return f"Needs {needed}; a route has {free}, but the routing policy does not take it."
+            where = f"at {link}" if link else f"inside group {event.group}, by its summary"
+            return f"Needs {needed}; the widest {_route(event)} has {free}, {where}."
+        if event.is_retry:
+            return None
+        why = _HIDDEN if event.by_summaries else "the routing policy does not take it"
+        return f"Needs {needed}; a route has {free}, but {why}."
     if event.needed_buffer is not None and event.free_buffer is not None:
         needed, free = apart(event.needed_buffer, event.free_buffer, human_size)
         owner = switch if event.tail is None else topology.nodes[event.tail].name
         return f"Needs {needed} of buffer at {owner}, which has {free} free."
-    if (event.needed_delay or 0) > (
-        limit := event.allowed_delay or 0
-    ) and event.allowed_delay is not None:
-        needed, allowed = apart(event.needed_delay or 0, limit, human_time)
-        bound = "the bound"
-    elif (event.needed_hops or 0) > (
-        limit := event.allowed_hops or 0
-    ) and event.allowed_hops is not None:
-        needed, allowed, bound = (
-            counted(event.needed_hops or 0, "hop"),
-            counted(limit, "hop"),
-            "the limit",
-        )
-    elif is_hop and event.cause in _OF_A_HOP:
+    if event.needed_delay is not None and event.allowed_delay is not None:
+        needed, allowed = apart(event.needed_delay, event.allowed_delay, human_time)
+        needed = "over two years" if event.needed_delay >= LARGEST else needed
+        fits = event.needed_delay <= event.allowed_delay
+        return _too_far(event, link, needed, "the bound", allowed, fits)
+    if event.needed_hops is not None and event.allowed_hops is not None:
+        needed, allowed = counted(event.needed_hops, "hop"), counted(event.allowed_hops, "hop")
+        fits = event.needed_hops <= event.allowed_hops
+        return _too_far(event, link, needed, "the limit", allowed, fits)
+    if is_hop and event.cause in _OF_A_HOP:
         return sentence(_OF_A_HOP[event.cause]).format(link=link, switch=switch)
-    else:
-        return None
+    return None
+
+
+def _route(event: Shortfall) -> str:
+    return "route left" if event.is_retry else "route"
+
+
+def _too_far(
+    event: Shortfall, link: str | None, needed: str, limit: str, allowed: str, fits: bool
+) -> str | None:
+    is_hop = event.step == "hop"
+    if fits:
+        is_hidden = event.by_summaries and not (event.is_retry or event.is_quota)
+        text = f"A route takes {needed}, and {limit} is {allowed}, but {_HIDDEN}."
+        return text if is_hidden else None
     if event.is_quota:
         group = f"Group {event.group}" if event.group else "The top level"
         crossing = f"with {link} it" if is_hop else "crossing it"
         return f"{group}'s share of the quota is {allowed}, and {crossing} needs {needed}."
     if is_hop:
-        return f"With {link} the route takes {needed}, and {bound} is {allowed}."
-    return f"The best {route} takes {needed}, and {bound} is {allowed}."
+        return f"With {link} the route takes {needed}, and {limit} is {allowed}."
+    return f"The best {_route(event)} takes {needed}, and {limit} is {allowed}."
