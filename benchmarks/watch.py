@@ -4,6 +4,7 @@
 
 It gives the page's frame times beside those of the same page with no lab to follow, the time from a
 real click on a link to its cross and to its calls' moves, and what sampling and watching cost.
+Frame times depend on what else the machine does; the CPU time of an update hardly does.
 """
 
 import argparse
@@ -75,6 +76,31 @@ def share_of_a_core(pids, work):
     return result, [(cpu_seconds(p) - b) / span for p, b in zip(pids, before, strict=True)]
 
 
+def page_costs(browser):
+    """Seconds of CPU so far, and how many updates the page has asked for."""
+    metrics = browser.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
+    costs = {each["name"]: each["value"] for each in metrics}
+    pids = [browser.service.process.pid]
+    for pid in pids:
+        for task in Path(f"/proc/{pid}/task").glob("*/children"):
+            pids += map(int, task.read_text().split())
+    return {
+        "style and layout": costs["RecalcStyleDuration"] + costs["LayoutDuration"],
+        "main thread": costs["TaskDuration"],
+        "whole browser": sum(map(cpu_seconds, pids[1:])),
+    }, browser.execute_script("return performance.getEntriesByType('resource').length")
+
+
+def cost_of_an_update(browser):
+    browser.execute_cdp_cmd("Performance.enable", {"timeDomain": "threadTicks"})
+    browser.execute_script("performance.clearResourceTimings()")
+    before, first = page_costs(browser)
+    time.sleep(SPAN_S)
+    after, last = page_costs(browser)
+    each = [f"{key} {1000 * (after[key] - before[key]) / (last - first):.1f}" for key in after]
+    print(f"{(last - first) / SPAN_S:.1f} updates a second; ms of CPU for each: {', '.join(each)}")
+
+
 def frames(label, gaps):
     tail = quantiles(gaps, n=100)
     rate = 1000 * len(gaps) / sum(gaps)
@@ -122,6 +148,7 @@ def measure(options, user, pid, watch, alone):
         )
         print(page.text(".facts li:nth-child(-n+3)").replace("\n", ", "), "·", page.text(".status"))
         frames("live", gaps)
+        cost_of_an_update(browser)
         print(f"of a core: lab {alone:.0%} alone and {lab:.0%} watched, server {server:.0%}")
         if options.backend == "mininet":
             rows = (user.folder / "run/samples.csv").read_text().splitlines()[-2000:-1]

@@ -1,8 +1,8 @@
 """The state of a running lab, as its page asks for it. It is kept up to date from the events."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import count, takewhile
 
 from qosnet.emulation.core.events import Note
 from qosnet.emulation.core.journal import Journal
@@ -21,7 +21,7 @@ from qosnet.protocols.core.records import Event
 
 _RECENT = 60 * SECOND  # that the charts show
 _PAST_CALLS = 300
-_LINES = 500
+_LINES = 300  # of each kind, so that routine ones do not push out the last failure
 _FORGOTTEN = 5000  # calls whose end a page may still have to be told of
 
 
@@ -35,7 +35,10 @@ class Live(CallObserver):
         self._replay = replay = Replay(scenario, journal)
         replay.set_zero(0)
         replay.book.totals.counted_from = 0
-        self._lines: deque[tuple[int, Mark]] = deque(maxlen=_LINES)
+        self._lines: dict[str, deque[tuple[int, int, Mark]]] = defaultdict(
+            lambda: deque(maxlen=_LINES)
+        )
+        self._serials = count()
         self._calls: dict[str, tuple[int, CallRecord]] = {}  # in the order of their versions
         self._past: dict[str, Notes] = {}  # those of them that are over, oldest first
         self._forgotten: deque[tuple[int, str]] = deque(maxlen=_FORGOTTEN)
@@ -43,12 +46,7 @@ class Live(CallObserver):
         self._tcp: deque[TcpSampled] = deque()
         self._flows: dict[str, str] = {}  # those in progress, each in words
         self._dropped = 0
-        Log(
-            scenario.topology,
-            journal,
-            replay,
-            lambda mark: self._lines.append((self.version, mark)),
-        )
+        Log(scenario.topology, journal, replay, self._write)
         replay.book.observers.append(self)
         journal.taps.append(self._touch_calls)
         journal.watch(TrafficSampled, self._sampled)
@@ -62,8 +60,8 @@ class Live(CallObserver):
             while recent and recent[0].time < now - _RECENT:
                 recent.popleft()
 
-    def moment(self, after: int, link: int | None) -> Moment:
-        """What is new since that version, and the recent traffic of that link."""
+    def moment(self, after: int, series: bool, link: int | None) -> Moment:
+        """What is new since that version. The `series` are of TCP, and of that link's queues."""
         replay, forgotten = self._replay, self._forgotten
         if after > self.version or (len(forgotten) == _FORGOTTEN and after < forgotten[0][0]):
             after = 0
@@ -84,9 +82,9 @@ class Live(CallObserver):
             in_progress=len(self._calls) - len(self._past),
             calls=[story(call, self._notes(call), replay.seconds) for _, call in changed][::-1],
             forgotten=[name for version, name in forgotten if version > after > 0],
-            marks=[mark for version, mark in self._lines if version > after],
-            queues=[] if link is None else self._queues(link),
-            streams=self._streams(),
+            marks=self._marks(after),
+            queues=self._queues(link) if series and link is not None else [],
+            streams=self._streams() if series else [],
             flows=self._flows,
         )
 
@@ -104,6 +102,17 @@ class Live(CallObserver):
 
     def finished(self, call: CallRecord, attempt: AttemptRecord) -> None:
         self._touch(call)
+
+    def _write(self, mark: Mark) -> None:
+        self._lines[mark.kind].append((self.version, next(self._serials), mark))
+
+    def _marks(self, after: int) -> list[Mark]:
+        new = (
+            line
+            for lines in self._lines.values()
+            for line in takewhile(lambda line: line[0] > after, reversed(lines))
+        )
+        return [mark for _, _, mark in sorted(new)]
 
     def _touch(self, call: CallRecord) -> None:
         self._calls.pop(call.offer.call, None)

@@ -1,7 +1,8 @@
 """`qosnet watch`: serves the live page with Hypercorn, in a process apart from the lab.
 
 GET /?token=T          the page
-GET /moment?after=V    what is new since version V, once there is something
+GET /moment?after=V    what is new since version V, once there is something;
+                       with &series and &link=L, also what the charts show
 POST /action           one of `actions.Action`, as JSON
 """
 
@@ -100,7 +101,7 @@ class Watch:
             if after == self._live.version:
                 with trio.move_on_after(_PATIENCE_S):
                     await self._news.wait()
-            return 200, _JSON, json.encode(self._live.moment(after, link))
+            return 200, _JSON, json.encode(self._live.moment(after, "series" in query, link))
         if route == ("POST", "/action"):
             action = await _action(receive)
             work = partial(

@@ -102,6 +102,37 @@ def test_clicks_place_a_call_and_fail_its_link_and_the_call_moves(lab, tmp_path)
         assert [line for line in browser.get_log("browser") if "400" not in line["message"]] == []
 
 
+@pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="no chromium and chromedriver")
+def test_a_busy_log_holds_still_when_scrolled_and_keeps_its_trouble(lab, tmp_path):
+    pytest.importorskip("selenium", reason="selenium is not installed")
+
+    def place(rate="1kbps"):
+        return json.loads(lab.act(do="call", source="D", destination="A", rate=rate)[1])["id"]
+
+    with start_browser(tmp_path) as browser:
+        page = Page(browser, tmp_path)
+        browser.get(lab.address)
+        refused, kept = place("77Mbps"), place()
+        page.wait(lambda: f"{kept} is connected" in page.text(".entries"))
+        dot = page.one(f"[data-call='{kept}']")
+        for _ in range(25):
+            lab.act(do="release", id=(last := place()))
+        page.wait(lambda: f"{last} is released" in page.text(".entries"))
+        assert len(page.all(".entry")) == 40 and "77 Mbps" not in page.text(".entries")
+        assert dot == page.one(f"[data-call='{kept}']")
+
+        browser.execute_script("document.querySelector('.entries').scrollTop = 200")
+        page.wait(lambda: "77 Mbps" in page.text(".entries"))
+        lab.act(do="release", id=kept)
+        page.wait(lambda: not page.all(f"[data-call='{kept}']"))
+        assert f"{last} is released" in page.texts(".entry")[0]
+
+        page.click(".controls option", "Without routine")
+        page.wait(lambda: f"Call {refused}, D → A, is rejected" in page.texts(".entry")[0])
+        page.click(".controls option", "All events")
+        page.wait(lambda: f"{kept} is released" in page.texts(".entry")[0])
+
+
 def test_a_request_without_the_token_or_from_elsewhere_is_refused(lab):
     bearer, fail = f"Bearer {lab.token}", '{"do": "fail", "link": 0}'
     assert lab.request("GET", f"/?token={lab.token}")[0] == 200

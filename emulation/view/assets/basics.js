@@ -21,18 +21,37 @@ function refill(element, ...children) {
 function patch(parent, ...children) {
   const keyed = new Map(), loose = [];
   for (const old of parent.childNodes) old.dataset?.id ? keyed.set(old.dataset.id, old) : loose.push(old);
-  const kept = [...html("div", {}, children).childNodes].map(node => {
-    const old = node.dataset?.id ? keyed.get(node.dataset.id) : loose.shift();
-    if (old?.isEqualNode(node)) return old;
-    if (!old?.attributes || old.nodeName !== node.nodeName) return node;
-    for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
-    for (const {name, value} of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-    return patch(old, [...node.childNodes]);
-  });
-  const stays = new Set(kept);
+  return arranged(parent, [...html("div", {}, children).childNodes].map(node =>
+    morphed(node.dataset?.id ? keyed.get(node.dataset.id) : loose.shift(), node)));
+}
+
+const renewed = new WeakMap();
+
+// As `patch`, for many children of which few change. A part is [key, inputs, make], and is made again
+// only when one of its `inputs` is another.
+function renew(parent, parts) {
+  const before = renewed.get(parent), now = new Map();
+  for (const [key, inputs, make] of parts) {
+    const old = before?.get(key), isSame = old?.inputs.every((input, index) => input === inputs[index]);
+    now.set(key, isSame ? old : {inputs, node: morphed(old?.node, make())});
+  }
+  renewed.set(parent, now);
+  arranged(parent, [...now.values()].map(part => part.node));
+}
+
+function morphed(old, node) {
+  if (old?.isEqualNode(node)) return old;
+  if (!old?.attributes || old.nodeName !== node.nodeName) return node;
+  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const {name, value} of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  return patch(old, [...node.childNodes]);
+}
+
+function arranged(parent, nodes) {
+  const stays = new Set(nodes);
   for (const old of [...parent.childNodes]) if (!stays.has(old)) old.remove();
   let next = parent.firstChild;
-  for (const node of kept) node === next ? next = next.nextSibling : parent.insertBefore(node, next);
+  for (const node of nodes) node === next ? next = next.nextSibling : parent.insertBefore(node, next);
   return parent;
 }
 

@@ -49,6 +49,11 @@ class LinksPanel extends ListPanel {
     })];
   }
 
+  inputs(key) {
+    return this.versions(key).flatMap(([{run}, id]) =>
+      [this.#down[run.index].has(id), ...CELLS.map(figure => this.most(figure)(id, run))]);
+  }
+
   list() {
     this.#down = this.stage.maps.map(({run}) => linksDown(run, this.stage.time));
     super.list();
@@ -57,7 +62,7 @@ class LinksPanel extends ListPanel {
   tick() {
     this.list();
     this.#tell();
-    if (this.stage.isLive) patch(this.stage.details, this.#charts());
+    if (this.stage.hasNewSeries) patch(this.stage.details, this.#charts());
   }
 
   show() {

@@ -1,28 +1,45 @@
 // Puts the live page together, and keeps asking what is new. One that is slow just asks less often.
 
 const POLL_MS = 120;
+const SERIES_MS = 1000;  // between the charts' updates, which are most of what is sent and drawn
 const RECENT_SECONDS = 60;
 const MAX_LINES = 300;
 
+const ROUTINE = ["connected", "released", "protected", "modified", "burst"];
+const LOG_FILTERS = {"All events": () => true, "Without routine calls": mark => !ROUTINE.includes(mark.kind)};
+
+// A new line moves all the others, so there is only a screenful until it is scrolled. Then it stands still.
 class LogPanel {
   title = "Log";
-  element = html("div", {class: "entries"});
   #serial = 0;
+  #lines = {};  // by filter, newest first: routine must not push out the last failure
 
   constructor(stage) {
     this.stage = stage;
+    this.filter = choice("Which events", Object.keys(LOG_FILTERS).map(name => [name, name]), () => {
+      this.entries.scrollTop = 0;
+      this.tick();
+    });
+    this.entries = html("div", {class: "entries", scroll: () => this.tick()});
+    this.element = [html("div", {class: "controls"}, this.filter), this.entries];
   }
 
   add(marks, isWhole) {
-    const {stage, element} = this, entry = mark => markEntry(mark, {
-      tabindex: -1, "data-id": this.#serial++, click: () => mark.call && stage.pickCall(mark.call, stage.maps[0]),
-    });
-    if (isWhole) refill(element);
-    element.prepend(...marks.slice(-MAX_LINES).reverse().map(entry));
-    while (element.children.length > MAX_LINES) element.lastChild.remove();
+    const lines = marks.map(mark => ({...mark, serial: this.#serial++})).reverse();
+    for (const [name, test] of Object.entries(LOG_FILTERS)) {
+      this.#lines[name] = [...lines.filter(test), ...isWhole ? [] : this.#lines[name]].slice(0, MAX_LINES);
+    }
+  }
+
+  tick() {
+    const {stage, entries} = this, isScrolled = entries.scrollTop > 0;
+    if (!isScrolled) this.held = this.#lines[this.filter.value] ?? [];
+    const entry = line => markEntry(line, {tabindex: -1, click: () => line.call && stage.pickCall(line.call, stage.maps[0])});
+    renew(entries, this.held.slice(0, isScrolled ? MAX_LINES : SCREENFUL).map(line => [line.serial, [], () => entry(line)]));
   }
 
   show() {
+    this.tick();
     this.stage.present(() => null);
   }
 }
@@ -54,6 +71,7 @@ class Live extends Stage {
   #token = new URLSearchParams(location.search).get("token");
   #calls = new Map();
   #version = 0;
+  #series = {asked: -Infinity, link: null};
 
   constructor(run) {
     super([run]);
@@ -113,22 +131,26 @@ class Live extends Stage {
 
   async #update() {
     const [, link] = (this.current === this.links && this.links.versions(this.links.picked)[0]) || [];
-    this.#take(await this.ask(`moment?after=${this.#version}${link == null ? "" : `&link=${link}`}`));
+    const isDue = link !== this.#series.link || performance.now() - this.#series.asked >= SERIES_MS;
+    if (isDue) this.#series = {asked: performance.now(), link};
+    const wanted = isDue ? `&series=1${link == null ? "" : `&link=${link}`}` : "";
+    this.#take(await this.ask(`moment?after=${this.#version}${wanted}`), isDue);
   }
 
-  #take(moment) {
-    const {run} = this, capacities = run.links.map((_, id) => moment.capacities.slice(2 * id, 2 * id + 2));
+  #take(moment, hasSeries) {
+    const {run} = this, {capacities} = moment;
     this.#version = moment.version;
     if (moment.is_whole) this.#calls.clear();
     for (const id of moment.forgotten) this.#calls.delete(id);
     for (const call of moment.calls) this.#calls.set(call.id, call);
-    const isResized = capacities.some((pair, id) => `${pair}` !== `${run.links[id].capacities}`);
-    capacities.forEach((pair, id) => { run.links[id].capacities = pair; });
+    const isResized = capacities.some((rate, direction) => rate !== run.links[direction >> 1].capacities[direction % 2]);
+    if (isResized) run.links.forEach((link, id) => { link.capacities = capacities.slice(2 * id, 2 * id + 2); });
     const {spans, queues, streams, flows, sampled} = moment;
     Object.assign(run, Object.fromEntries(CELLS.map(key => [key, decoded(moment[key])])), {
-      spans, queues, streams, flows, sampled, end: moment.time, in_progress: [moment.in_progress],
+      spans, flows, end: moment.time, in_progress: [moment.in_progress],
       calls: [...this.#calls.values()].sort((a, b) => b.offered - a.offered),
-    });
+    }, hasSeries && {queues, streams, sampled});
+    this.hasNewSeries = hasSeries;
     this.log.add(moment.marks, moment.is_whole);
     this.setTime(moment.time);
     if (isResized) this.maps[0].draw();
@@ -136,7 +158,7 @@ class Live extends Stage {
     patch(this.legend, legendEntries(this.maps));
     patch(this.badge, `● Live, ${moment.time.toFixed(0)}\u00a0s`);
     patch(this.figures, moment.figures.map(headline));
-    patch(this.charts, streamCharts([run], this.span()));
+    if (hasSeries) patch(this.charts, streamCharts([run], this.span()));
   }
 
   async follow() {

@@ -109,7 +109,10 @@ class NetworkMap {
     this.drawing.setAttribute("viewBox", `0 0 ${box.width} ${box.height}`);
     this.#moveBy(0, 0);
     const depth = Math.min(4, greatest(nodes.map(node => node.group.length)));
-    const margins = [55 + 6 * depth, 34 + 9 * depth];
+    // The names at the far left and right go outside, where the map is wide enough to spare the room.
+    const outermost = nodes.filter(({x}) => Math.min(x, spans[0] - x) <= 0.03 * spans[0]);
+    const forNames = clamp(24 + 6.6 * greatest(outermost.map(node => node.name.length)), 55, Math.max(55, box.width / 8));
+    const margins = [forNames + 6 * depth, 34 + 9 * depth];
     const scale = least(spans.map((span, axis) => (this.size[axis] - 2 * margins[axis]) / (span || 1e-3)));
     this.points = nodes.map(node => [node.x, node.y].map((value, axis) =>
       this.zoom * (this.size[axis] / 2 + (value - spans[axis] / 2) * scale)));
@@ -213,23 +216,28 @@ class NetworkMap {
 
   // Measured traffic keeps to the right of its link. A mark shows the queue that drops packets.
   #drawTraffic() {
-    const {run, time, weight} = this, lanes = [];
-    for (let direction = 0; direction < this.halves.length; direction++) {
+    const {run, time} = this;
+    renew(this.#layers.traffic, this.halves.flatMap((_, direction) => {
       const share = Math.min(1, shareAt(run, "carried", direction, time));
       const isDropping = shareAt(run, "dropping", direction, time) > 0;
-      if (!share && !isDropping) continue;
-      const width = laneWidth(share) * weight, straight = this.course(direction >> 1, endsOf(run, direction)[0]);
-      const [start, middle, end] = straight.map(point => aside(point, straight[0], straight[2], 4.5 * weight + width / 2));
-      const inset = (from, to) => between(from, to, Math.min(0.6, 2.6 * this.radius / (distance(from, to) || 1)));
-      const [first, last] = [inset(start, middle), inset(end, middle)];
-      const head = Math.min(2 * weight + 0.8 * width, distance(middle, last) / 3);
-      const neck = between(last, middle, 2 * head / (distance(middle, last) || 1));
-      lanes.push(svg("g", {"data-id": direction},
-        svg("path", {class: "lane", d: polyline([first, middle, neck]), "stroke-width": width.toFixed(1)}),
-        svg("path", {class: "lane-head", d: polyline([aside(neck, middle, last, head), last, aside(neck, middle, last, -head)]) + "Z"}),
-        isDropping && svg("path", {class: "drops", d: wedgeAt(between(first, middle, 0.15), Math.max(3.5, 5.5 * weight))})));
-    }
-    patch(this.#layers.traffic, lanes);
+      // No eye sees less than this, and a steady flow is then not drawn again for each sample.
+      const width = Math.round(4 * laneWidth(share) * this.weight) / 4 || 0.25;
+      return share || isDropping
+        ? [[direction, [this.points, width, isDropping], () => this.#lane(direction, width, isDropping)]] : [];
+    }));
+  }
+
+  #lane(direction, width, isDropping) {
+    const {weight} = this, straight = this.course(direction >> 1, endsOf(this.run, direction)[0]);
+    const [start, middle, end] = straight.map(point => aside(point, straight[0], straight[2], 4.5 * weight + width / 2));
+    const inset = (from, to) => between(from, to, Math.min(0.6, 2.6 * this.radius / (distance(from, to) || 1)));
+    const [first, last] = [inset(start, middle), inset(end, middle)];
+    const head = Math.min(2 * weight + 0.8 * width, distance(middle, last) / 3);
+    const neck = between(last, middle, 2 * head / (distance(middle, last) || 1));
+    return svg("g", {"data-id": direction},
+      svg("path", {class: "lane", d: polyline([first, middle, neck]), "stroke-width": width}),
+      svg("path", {class: "lane-head", d: polyline([aside(neck, middle, last, head), last, aside(neck, middle, last, -head)]) + "Z"}),
+      isDropping && svg("path", {class: "drops", d: wedgeAt(between(first, middle, 0.15), Math.max(3.5, 5.5 * weight))}));
   }
 
   #drawSpans() {
@@ -267,14 +275,18 @@ class NetworkMap {
       const life = (attempt.end ?? this.run.end) - attempt.start;
       const share = this.run.isLive ? call.offered * 618.034 % 1 : (this.time - attempt.start) / life || 0;
       const [[path, links]] = waysAt(attempt, this.time).used;
-      const place = clamp(share, 0, 0.999) * links.length, hop = Math.floor(place), course = this.course(links[hop], path[hop]);
-      const margin = Math.min(0.45, 3 * this.radius / (distance(course[0], course[2]) || 1));
-      const half = 2 * (margin + (place - hop) * (1 - 2 * margin));
-      const [cx, cy] = between(course[Math.floor(half)], course[Math.floor(half) + 1], half % 1);
-      riders.push(svg("circle", {class: "rider", cx, cy, r: Math.max(2, 0.7 * this.radius), "data-call": call.id, "data-id": `dot ${call.id}`},
-        svg("title", {}, `${call.id}: ${pathName(this.run, [call.source, call.destination])}`)));
+      riders.push([call.id, [this.points, links, share], () => this.#rider(call, path, links, share)]);
     }
-    patch(this.#layers.riders, riders);
+    renew(this.#layers.riders, riders);
+  }
+
+  #rider(call, path, links, share) {
+    const place = clamp(share, 0, 0.999) * links.length, hop = Math.floor(place), course = this.course(links[hop], path[hop]);
+    const margin = Math.min(0.45, 3 * this.radius / (distance(course[0], course[2]) || 1));
+    const half = 2 * (margin + (place - hop) * (1 - 2 * margin));
+    const [cx, cy] = between(course[Math.floor(half)], course[Math.floor(half) + 1], half % 1);
+    return svg("circle", {class: "rider", cx, cy, r: Math.max(2, 0.7 * this.radius), "data-call": call.id},
+      svg("title", {}, `${call.id}: ${pathName(this.run, [call.source, call.destination])}`));
   }
 
   show(picture) {

@@ -2,6 +2,7 @@
 // maps. It may have `pick(key, options)`, and `tick()` for when the time or the data has changed.
 
 const PAGE_OF_ENTRIES = 200;
+const SCREENFUL = 40;
 const TONES = {fail: "bad", rejected: "bad", dropped: "bad", cut: "bad", preempted: "bad", restored: "good", switched: "good", note: "soft", released: "soft"};
 
 function runHeading(stage, run) {
@@ -36,7 +37,7 @@ class EventsPanel {
 class ListPanel {
   picked = null;
   items = new Map();
-  #limit = PAGE_OF_ENTRIES;
+  limit = PAGE_OF_ENTRIES;
 
   constructor(stage, noun, hint, filters) {
     this.stage = stage;
@@ -65,18 +66,27 @@ class ListPanel {
       const text = wanted.length ? versions.map(([{run}, item]) => this.words(run, item)).join(" ").toLowerCase() : "";
       return wanted.every(word => text.includes(word)) && versions.some(([{run}, item]) => test(item, run, key));
     });
-    const limit = Math.max(this.#limit, keys.indexOf(this.picked) + 2);
+    const limit = Math.max(this.limit, keys.indexOf(this.picked) + 2);
     // The list is one stop for Tab, and the arrow keys move within it.
     const stop = keys.includes(this.picked) ? this.picked : keys[0];
     const entry = key => html("button", {
       class: "entry", "data-id": key, "aria-current": key === this.picked, tabindex: key === stop ? 0 : -1,
       click: () => this.pick(key === this.picked ? null : key, {keepClock: this.followsClock}),
     }, this.cells(key));
-    const more = () => { this.#limit = Infinity; this.list(); };
-    patch(this.entries, this.preamble(), keys.slice(0, limit).map(entry),
-      keys.length > limit && html("button", {class: "entry soft", "data-id": " more", tabindex: -1, click: more},
-        `Show ${say("count", keys.length - limit)} more`),
-      !keys.length && html("p", {}, this.items.size ? "None matches." : `No ${this.noun}s yet.`));
+    const more = () => { this.limit = Infinity; this.list(); };
+    const words = (key, node) => node ? [[key, [node], () => node]] : [];
+    renew(this.entries, [
+      ...[this.preamble()].flat().flatMap((node, index) => words(index, node)),
+      ...keys.slice(0, limit).map(key => [key, [key === this.picked, key === stop, ...this.inputs(key)], () => entry(key)]),
+      ...words(-1, keys.length > limit && html("button", {class: "entry soft", "data-id": " more", tabindex: -1, click: more},
+        `Show ${say("count", keys.length - limit)} more`)),
+      ...words(-2, !keys.length && html("p", {}, this.items.size ? "None matches." : `No ${this.noun}s yet.`)),
+    ]);
+  }
+
+  // All that `cells` goes by.
+  inputs(key) {
+    return this.stage.maps.map((_, index) => this.items.get(key)[index]);
   }
 
   headings(first, columns) {
@@ -180,6 +190,7 @@ class CallsPanel extends SubjectPanel {
       "Protected": call => call.protect !== "none",
       [AT_THIS_TIME]: call => attemptAt(call, stage.time),
     });
+    if (stage.isLive) this.limit = SCREENFUL;  // each new call moves all the others
   }
 
   get followsClock() { return this.filter.value === AT_THIS_TIME; }

@@ -3,6 +3,7 @@
 class Stage {
   time = 0;
   isLive = false;
+  hasNewSeries = false;  // since the last tick of a live page
   #isRestoring = false;
   #subject = null;  // the address without its time
 
