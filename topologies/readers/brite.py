@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 
+from msgspec.structs import replace
+
 from qosnet.topologies.model import Node, Topology
 from qosnet.topologies.readers.attributes import parse_quantity
 from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
@@ -39,7 +41,17 @@ def read_brite(text: str, draft: Draft) -> Topology:
         check_count(section, count, found[section])
     if directed:
         draft.join_directions()
-    return draft.finish()
+    return _flat_if_as_level(draft.finish())
+
+
+def _flat_if_as_level(topology: Topology) -> Topology:
+    """Where each node is an AS, the numbers group nothing."""
+    groups = {node.group for node in topology.nodes}
+    if len(groups) < len(topology.nodes) or not any(groups):
+        return topology
+    nodes = tuple(replace(node, group=()) for node in topology.nodes)
+    note = "nodes: each is an AS of its own, so there are no peer groups"
+    return replace(topology, nodes=nodes, notes=(*topology.notes, note))
 
 
 def _add_link(words: list[str], draft: Draft) -> None:

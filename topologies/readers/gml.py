@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from qosnet.topologies.model import Topology
-from qosnet.topologies.readers.attributes import GraphReader
 from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.graphs import GraphReader
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.limits import RecordCounter, check_nesting
 
@@ -65,7 +65,7 @@ def read_gml(text: str, draft: Draft) -> Topology:
     for edge in edges:
         draft.where = edge.line
         reader.add_edge(edge.single("source"), edge.single("target"), edge)
-    return reader.finish(directed=graph.get("directed") == "1")
+    return reader.finish(directed=str(graph.get("directed")).lower() in ("1", "true"))
 
 
 def _tokens(text: str, draft: Draft) -> Iterator[tuple[int, str]]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from qosnet.topologies.model import Topology
-from qosnet.topologies.readers.attributes import GraphReader
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import Element
+from qosnet.topologies.readers.graphs import GraphReader
 from qosnet.topologies.readers.native import from_document, to_document
 from qosnet.topologies.text.documents import parse_document
 from qosnet.topologies.text.errors import InputError
@@ -22,24 +22,27 @@ class _Keys:
     """The names and defaults that <key> elements declare."""
 
     def __init__(self, root: Element) -> None:
-        self._names: dict[str, str] = {}
+        self._names: dict[tuple[str, str], str] = {}  # some writers number each kind's from 0
         self._defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
         for key in root.all("key"):
-            name = self._names[key.attribute("id")] = key.attributes.get(
-                "attr.name", key.attribute("id")
-            ).lower()
+            name = key.attributes.get("attr.name", key.attribute("id")).lower()
             for kind, defaults in self._defaults.items():
-                if key.all("default") and key.attributes.get("for", "all").lower() in (kind, "all"):
+                is_for = key.attributes.get("for", "all").lower() in (kind, "all")
+                if is_for or (kind, key.attribute("id")) not in self._names:
+                    self._names[kind, key.attribute("id")] = name
+                if is_for and key.all("default"):
                     defaults[name] = key.text_of("default")
                     if len(defaults) > _MOST_DEFAULTS:
                         raise InputError(f"too many keys with defaults: at most {_MOST_DEFAULTS}")
 
     def data(self, element: Element) -> dict[str, str]:
         found = dict(self._defaults[element.tag])
+        if element.tag == "edge":  # it has `directed`, and hand-written files put figures there too
+            found |= element.attributes
         for data in element.all("data"):
             key = data.attribute("key")
             if not data.children:
-                found[self._names.get(key, key)] = data.text
+                found[self._names.get((element.tag, key), key)] = data.text
             for label in data.below(f"{element.tag}label"):
                 found.setdefault("label", label.text)
             for box in data.below("geometry"):
@@ -55,20 +58,33 @@ def read_graphml(root: Element, draft: Draft) -> Topology:
     graph, keys = graphs[0], _Keys(root)
     about = keys.data(graph)
     reader = GraphReader(draft, about)
-    edges = list(graph.below("edge"))
-    linked = {edge.attributes.get(end) for edge in edges for end in ("source", "target")}
+    edges = list(_edges(graph, _is_directed(graph)))
+    linked = {edge.attributes.get(end) for edge, _ in edges for end in ("source", "target")}
     for node, group in _nodes(graph, keys, ()):
         draft.where = node.line
         if not node.all("graph") or node.attribute("id") in linked:
             reader.add_node(node.attribute("id"), {"group": ".".join(group)} | keys.data(node))
-    for edge in edges:
+    for edge, directed in edges:
         draft.where = edge.line
-        reader.add_edge(edge.attribute("source"), edge.attribute("target"), keys.data(edge))
+        found = {"directed": directed} | keys.data(edge)
+        reader.add_edge(edge.attribute("source"), edge.attribute("target"), found)
     draft.note("links: dropped {}", "hyperedge", len(list(graph.below("hyperedge"))))
-    default = "true" if graph.attributes.get("edgedefault", "").lower() == "directed" else "false"
-    directed = all(edge.attributes.get("directed", default).lower() == "true" for edge in edges)
-    topology = reader.finish(directed)
+    topology = reader.finish(_is_directed(graph))
     return _with_extras(topology, about[EXTRAS_KEY]) if about.get(EXTRAS_KEY) else topology
+
+
+def _is_directed(graph: Element) -> bool:
+    return graph.attributes.get("edgedefault", "").lower() == "directed"
+
+
+def _edges(parent: Element, directed: bool) -> Iterator[tuple[Element, bool]]:
+    """Every edge, and whether the graph that holds it is directed."""
+    for child in parent.children:
+        if child.tag == "edge":
+            yield child, directed
+        else:
+            says = "edgedefault" in child.attributes
+            yield from _edges(child, _is_directed(child) if says else directed)
 
 
 def _nodes(

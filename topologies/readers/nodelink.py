@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from qosnet.topologies.model import Topology
-from qosnet.topologies.readers.attributes import GraphReader, folded
+from qosnet.topologies.readers.attributes import folded
 from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.graphs import GraphReader
 from qosnet.topologies.readers.lines import records
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted
@@ -39,8 +40,7 @@ def read_networkx_edges(text: str, draft: Draft) -> Topology:
         draft.ensure_node(source)
         draft.ensure_node(target)
         reader.add_edge(source, target, attributes)
-    draft.join_directions_if_paired()
-    return reader.finish(directed=False)
+    return reader.finish(directed=None)
 
 
 def _edge(line: str) -> tuple[str, str, dict[Any, Any]]:

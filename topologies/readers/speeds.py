@@ -1,4 +1,4 @@
-"""Link speeds in the words of network maps: `OC192/STM64`, `2x10 Gbps`, `GigE`, `T3`."""
+"""Link speeds in the words of network maps: `OC192/STM64`, `2x10 Gbps`, `GigE`, `4800 bit/s`."""
 
 import re
 from functools import lru_cache
@@ -24,6 +24,8 @@ _SPEED = re.compile(
     rf"|(?P<number>{_NUMBER})(?: ?(?:[-/]|to) ?{_NUMBER})?[ -]?"
     r"(?P<prefix>[kmgt])(?:(?:ilo|ega|iga|era)?b(?:its?)?(?:p?s|/s(?:ec)?)?|ps"
     r"|(?<=g)(?:b?e|ig-?e?|base\w*)|)"
+    r"|(?P<bits>\d{1,3}(?:[., ]\d{3})+|\d+)(?:\.0{1,2})?[ -]?"
+    r"(?:bps|b(?:its?)?(?:/| per )s(?:ec(?:ond)?)?|baud)"
     rf"|(?P<named>{'|'.join(_NAMED)})"
     r")(?: ?[x×*] ?(?P<times_after>\d{1,3}))?(?![a-z\d])"
 )
@@ -37,6 +39,8 @@ def speed_in_label(label: str) -> int | None:
         return None
     if match["carrier"]:
         speed = int(match["level"]) * _OC1_BPS * (3 if match["carrier"] == "stm" else 1)
+    elif match["bits"]:
+        speed = int(re.sub(r"\D", "", match["bits"]))
     elif match["named"]:
         speed = next(bps for name, bps in _NAMED.items() if re.fullmatch(name, match["named"]))
     else:

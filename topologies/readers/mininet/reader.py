@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from qosnet.topologies import kinds
 from qosnet.topologies.model import Node, Topology
 from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.hosts import needed_as_switches
 from qosnet.topologies.readers.mininet.figures import link_fields
 from qosnet.topologies.readers.mininet.guard import shadow_mininet
 from qosnet.topologies.text.errors import InputError, quoted
@@ -86,7 +87,9 @@ def _convert(found: dict[str, Any], draft: Draft) -> Topology:
     with draft.locating_errors():
         nodes = [[name, is_switch, _usable_ip(ip)] for name, is_switch, ip in found["nodes"]]
         links = [[a, b, *(_usable(end, draft) for end in ends)] for a, b, *ends in found["links"]]
-        _add_nodes(nodes, _as_switches(found, draft), draft)
+        hosts = {name for name, is_switch, _ in found["nodes"] if not is_switch}
+        pairs = (link[:2] for link in found["links"])
+        _add_nodes(nodes, needed_as_switches(hosts, pairs, draft), draft)
         _add_links(links, draft)
         return draft.finish()
 
@@ -133,26 +136,3 @@ def _add_nodes(nodes: list[Any], switches: set[str], draft: Draft) -> None:
             draft.add_node(name, Node(name, kind=kinds.HOST, ip=ip and kinds.parse_ip(str(ip))))
         except InputError as error:
             raise InputError(f"host {quoted(name)}: {error}") from None
-
-
-def _as_switches(found: dict[str, Any], draft: Draft) -> set[str]:
-    """The hosts that must be switches: a host passes nothing on, and needs a switch to signal."""
-    neighbours: dict[str, set[str]] = {name: set() for name, *_ in found["nodes"]}
-    for a, b, *_ in found["links"]:
-        neighbours.setdefault(a, set()).add(b)
-        neighbours.setdefault(b, set()).add(a)
-    switches = {name for name, is_switch, _ in found["nodes"] if is_switch}
-    part_of: dict[str, str] = {}  # a switch -> one of those that switches alone join it to
-    for start in switches:
-        waiting = [start]
-        while waiting:
-            if (switch := waiting.pop()) not in part_of:
-                part_of[switch] = start
-                waiting += neighbours[switch] & switches
-    hosts = {name: others for name, others in neighbours.items() if name not in switches}
-    routers = {h for h, others in hosts.items() if len({part_of.get(o, o) for o in others}) > 1}
-    served = switches | routers
-    alone = {h for h, others in hosts.items() if h not in routers and others.isdisjoint(served)}
-    draft.note("nodes: made switches of {} that others need as routers", "host", len(routers))
-    draft.note("nodes: made switches of {} with no link to a switch", "host", len(alone))
-    return routers | alone
