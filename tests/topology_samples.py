@@ -156,7 +156,8 @@ def links(topology):
 
 def substance(topology):
     """All but the name and the notes."""
-    return topology.nodes, topology.links, topology.prohibited_turns, topology.demands
+    demands = topology.demands, topology.demands_in_bps
+    return topology.nodes, topology.links, topology.prohibited_turns, demands
 
 
 def has_note(topology, words):

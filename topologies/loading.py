@@ -23,6 +23,7 @@ from qosnet.topologies.readers.hints import Hints
 from qosnet.topologies.readers.mininet.stock import is_stock
 from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import read_networkx
+from qosnet.topologies.readers.volumes import mirrored
 from qosnet.topologies.schema import Attribute, check_capacity
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.encoding import printable
@@ -47,6 +48,7 @@ def load(
     format: str | None = None,
     columns: str | Sequence[str] | None = None,
     delay_unit: str | None = None,
+    mirror_demands: bool | None = None,
 ) -> Topology:
     """Opens a topology, or raises InputError.
 
@@ -60,6 +62,7 @@ def load(
 
     For a file that does not explain itself, `format` names its reader, `columns` a table's
     columns (`from,to,km`), and `delay_unit` the unit of delays that are bare numbers.
+    A matrix that lists each pair once is mirrored: `mirror_demands` forbids that, or forces it.
     """
     options = {"capacity": capacity, "delay": delay}
     spans = {
@@ -68,7 +71,7 @@ def load(
         if options.get(each.key) is not None
     }
     factor = None if scale is None else Value(scale, path="scale").parse(_parse_scale)
-    hints = Hints(format, columns, delay_unit)
+    hints = Hints(format, columns, delay_unit, mirror_demands)
     topology = with_hosts_placed(_open(source, seed, base or Path(), hints))
     hints.check_taken()
     for attribute, span in spans.items():
@@ -78,7 +81,9 @@ def load(
     if demands is not None:
         from qosnet.topologies.readers.demands import with_demands
 
-        topology = with_demands(topology, _resolve(demands, base or Path()))
+        topology = with_demands(topology, _resolve(demands, base or Path()), mirror_demands)
+    if mirror_demands:
+        topology = mirrored(topology)
     return _with_advice(topology)
 
 
@@ -142,7 +147,7 @@ def _open_text(text: str, seed: int, base: Path, hints: Hints) -> Topology:
 
             return read_stock(text)
         if hub.is_named(text):
-            return hub.load_named(text)
+            return hub.load_named(text, hints.mirror_demands)
         if not os.path.exists(path):
             raise InputError(f"{path}: no such file{_alternative(text, path)}")
     from qosnet.topologies.readers.files import read_file

@@ -15,6 +15,7 @@ from qosnet.emulation.cli.options import (
     DemandsOption,
     FormatOption,
     JsonOption,
+    MirrorOption,
     ScaleOption,
 )
 from qosnet.emulation.cli.output import print_json, print_notes
@@ -48,6 +49,7 @@ def up(
     columns: ColumnsOption = None,
     delay_unit: DelayUnitOption = None,
     demands: DemandsOption = None,
+    mirror_demands: MirrorOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Start a lab: a network that stays up until `qosnet down`."""
@@ -66,6 +68,7 @@ def up(
             format=format,
             columns=columns,
             delay_unit=delay_unit,
+            mirror_demands=mirror_demands,
         ),
     )
     if as_json:

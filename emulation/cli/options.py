@@ -34,6 +34,14 @@ DemandsOption = Annotated[
     Path | None,
     typer.Option("--demands", metavar="FILE", help="A traffic matrix kept in a file of its own."),
 ]
+MirrorOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--mirror-demands/--no-mirror-demands",
+        help="Send each demand back too. By default, if the matrix lists each pair once.",
+        show_default=False,
+    ),
+]
 _READING = "Reading the topology"
 FormatOption = Annotated[
     str | None,

@@ -17,6 +17,7 @@ from qosnet.emulation.cli.options import (
     DemandsOption,
     FormatOption,
     JsonOption,
+    MirrorOption,
     ScaleOption,
 )
 from qosnet.emulation.cli.output import print_json, print_notes
@@ -70,6 +71,7 @@ def run(
     columns: ColumnsOption = None,
     delay_unit: DelayUnitOption = None,
     demands: DemandsOption = None,
+    mirror_demands: MirrorOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario and write its run folder. A bare topology converges and stops."""
@@ -82,6 +84,7 @@ def run(
         format=format,
         columns=columns,
         delay_unit=delay_unit,
+        mirror_demands=mirror_demands,
     )
     _run(lambda: read_scenario(scenario, seed=seed, settings=settings), backend, out, as_json)
 

@@ -18,8 +18,10 @@ from qosnet.topologies.generators import GENERATORS
 from qosnet.topologies.model import differences, link_ends
 from qosnet.topologies.readers import hub
 from qosnet.topologies.readers.draft import counted
+from qosnet.topologies.readers.volumes import mirrored_count
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import quoted, suggestion
+from qosnet.topologies.text.units import human_rate
 
 topo = typer.Typer(help="Inspect, convert and list topologies.", no_args_is_help=True)
 
@@ -40,6 +42,7 @@ def show(
     scale: options.ScaleOption = None,
     seed: options.SeedOption = 1,
     demands: options.DemandsOption = None,
+    mirror_demands: options.MirrorOption = None,
     format: options.FormatOption = None,
     columns: options.ColumnsOption = None,
     delay_unit: options.DelayUnitOption = None,
@@ -58,6 +61,7 @@ def show(
         format=format,
         columns=columns,
         delay_unit=delay_unit,
+        mirror_demands=mirror_demands,
     )
     if draw:
         from qosnet.topologies.drawing.svg import to_svg
@@ -83,10 +87,16 @@ def _as_json(topology: Topology) -> dict[str, Any]:
             for index, link in enumerate(topology.links)
         ],
         "components": len(topology.components()),
-        "demands": len(topology.demands),
+        "demands": len(topology.demands) - mirrored_count(topology),
+        "mirrored_demands": mirrored_count(topology),
+        "total_demand_bps": _total_demand_bps(topology),
         "prohibited_turns": [[names[node] for node in turn] for turn in topology.prohibited_turns],
         "notes": topology.notes,
     }
+
+
+def _total_demand_bps(topology: Topology) -> float | None:
+    return sum(each.volume for each in topology.demands) if topology.demands_in_bps else None
 
 
 def _spread(values: Sequence[int], show_value: Callable[[float], str]) -> str:
@@ -132,7 +142,9 @@ def _summary(topology: Topology) -> list[tuple[str, str]]:
     if placed := sum(node.position is not None for node in nodes):
         rows.append(("Positions", counted(placed, "node")))
     if topology.demands:
-        rows.append(("Demands", f"{len(topology.demands):,}"))
+        added, total = mirrored_count(topology), _total_demand_bps(topology)
+        count = f"{len(topology.demands) - added:,}" + f" and {added:,} mirrored" * bool(added)
+        rows.append(("Demands", count if total is None else f"{count}, {human_rate(total)} in all"))
     if topology.prohibited_turns:
         rows.append(("Prohibited", counted(len(topology.prohibited_turns), "turn")))
     return rows
@@ -189,6 +201,7 @@ def convert(
     scale: options.ScaleOption = None,
     seed: options.SeedOption = 1,
     demands: options.DemandsOption = None,
+    mirror_demands: options.MirrorOption = None,
     columns: options.ColumnsOption = None,
     delay_unit: options.DelayUnitOption = None,
 ) -> None:
@@ -221,6 +234,7 @@ def convert(
         format=format,
         columns=columns,
         delay_unit=delay_unit,
+        mirror_demands=mirror_demands,
     )
     text = WRITERS[kind](topology)
     if path:

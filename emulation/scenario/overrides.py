@@ -18,6 +18,7 @@ _WITH_OWN_FLAGS = (
     "topology_format",
     "columns",
     "delay_unit",
+    "mirror_demands",
 )
 
 

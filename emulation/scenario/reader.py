@@ -36,7 +36,7 @@ from qosnet.topologies.text.units import format_time, human_time, parse_time
 
 _ON_TOPOLOGY = ("capacity", "delay", "scale", "topology_format", "columns", "delay_unit")
 _SETTINGS = ("seed", "topology_seed", "duration", "warmup", "capture", "protocols", "timers")
-_OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "load_factor", "expect")
+_OWN_KEYS = (*_ON_TOPOLOGY, *_SETTINGS, "events", "load", "load_factor", "expect", "mirror_demands")
 _KEYS = ("format", "name", "description", "topology", "demands", *_OWN_KEYS)
 _OPEN_LOAD_DURATION = 10 * SECOND
 _MOST_NOTES = 8
@@ -262,13 +262,15 @@ def _topology(fields: dict[str, Value], seed: int, base: Path) -> Topology:
         else value.text()
         for key, value in given.items()
     }
+    if "mirror_demands" in fields:
+        options["mirror_demands"] = fields["mirror_demands"].boolean()
     if "topology_seed" in fields:
         seed = fields["topology_seed"].integer()
     try:
         return load(source if is_document else source.raw, seed=seed, base=base, **options)
     except InputError as error:
         key, _, message = str(error).partition(": ")
-        if key in options:
+        if key in given:
             raise given[key].error(message) from None
         raise
 

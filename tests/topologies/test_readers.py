@@ -58,15 +58,19 @@ def test_letter_case_matters_only_in_names(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["net.yaml", "net.json", "sndlib.txt", "sndlib.xml"])
 def test_demands_come_with_the_file_or_apart(tmp_path, name):
-    assert load_text(tmp_path, name, SAMPLES[name]).demands == (Demand(0, 2, 5),)
+    own = load_text(tmp_path, name, SAMPLES[name])
     other = load_text(tmp_path, "other.csv", "C,Köln\nKöln,A\n", demands=tmp_path / name)
-    assert other.demands == (Demand(2, 0, 5),)
+    assert own.demands_in_bps == other.demands_in_bps == name.startswith("sndlib")
+    if name.startswith("sndlib"):
+        assert own.demands == other.demands[::-1] == (Demand(0, 2, 5e6), Demand(2, 0, 5e6))
+    else:
+        assert (own.demands, other.demands) == ((Demand(0, 2, 5),), (Demand(2, 0, 5),))
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "DEMANDS 1\nlabel src dest bw\nd0 0 2 2.5\n",
+        "DEMANDS 1\nlabel src dest bw\nd0 0 2 0.0025\n",
         "Traffic\n\nDemand;From;To\n2,5;n0;n2\n",
         "n0 n2 2.5\n",
         "demands:\n  - {from: n0, to: n2, volume: 2.5}\n",
@@ -290,13 +294,13 @@ def test_conversion_loses_nothing(tmp_path):
 def test_named_networks_match_topohub():
     import topohub
 
-    for name in hub.names()[::40]:
+    for name in [name for name in hub.names()[::40] if not name.startswith("sndlib")]:
         ours, theirs = load(name.upper()), topohub.get(name)
         assert len(ours.nodes) == len(theirs["nodes"])
         assert [link.delay_ns for link in ours.links] == [
             round(edge["dist"] * 5000) for edge in theirs["edges"]
         ]
-    assert len(load("sndlib/germany50").demands) == 662
+    assert len(load("sndlib/germany50").demands) == 2 * 662
 
 
 @needs_real_files
@@ -307,7 +311,7 @@ def test_real_files_have_their_counts_and_convert(tmp_path):
             network = path.with_name(path.name.partition(".")[0] + ".graph")
             assert len(load(network, demands=path).demands) == expected["demands"]
             continue
-        topology = load(path)
+        topology = load(path, mirror_demands=False)
         pairs = {frozenset((link.a, link.b)) for link in topology.links}
         assert {
             "nodes": len(set(names(topology))),

@@ -6,7 +6,6 @@ from collections import Counter, deque
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any, Literal
 
 from msgspec.structs import replace
@@ -23,6 +22,8 @@ from qosnet.topologies.model import (
     simplified,
 )
 from qosnet.topologies.readers.hints import Hints
+from qosnet.topologies.readers.volumes import parse_volume
+from qosnet.topologies.readers.weights import parse_weight, whole_factor
 from qosnet.topologies.schema import check_delay
 from qosnet.topologies.text import limits
 from qosnet.topologies.text.encoding import printable
@@ -32,8 +33,9 @@ from qosnet.topologies.text.units import human_rate, human_time
 DEFAULT_LINK = Link(0, 0)
 FROM_DISTANCE = "delay: worked out from distance, at 200 km/ms, for {}"
 _FARTHEST = 1e9
-# Where a file lists two directions that differ in one of these, both get the worse.
-_WORSE: dict[str, tuple[Any, str]] = {"capacity": (min, "lesser"), "delay": (max, "greater")}
+# Where only one direction gives these, it is a better guess for the other than the default.
+_BORROWED = ("capacity", "delay")
+_WEIGHTS = ("weight", "reverse_weight")
 
 
 @dataclass(slots=True)
@@ -72,6 +74,7 @@ class Draft:
         self._nodes: list[Node] = []
         self._edges: list[_Edge] = []
         self._demands: list[Demand] = []
+        self._demands_in_bps: set[bool] = set()
         self._tallies: Counter[tuple[str, str]] = Counter()
 
     @contextmanager
@@ -139,7 +142,10 @@ class Draft:
         delay_ns: int | None = None,
         **others: Any,
     ) -> None:
-        """`others` are further fields of `Link`. None is a figure that the file leaves open."""
+        """`others` are further fields of `Link`. None is a figure that the file leaves open.
+
+        A weight may be a float: all are then scaled to whole numbers.
+        """
         if a == b:
             self.note("links: dropped {}", "self-loop")
             return
@@ -147,12 +153,23 @@ class Draft:
         given = {"capacity_bps": capacity_bps, "delay_ns": delay_ns, **others}
         figures = {field: value for field, value in given.items() if value is not None}
         with self.naming_link(a, b):
+            fractions = {
+                field: parse_weight(figures.pop(field))
+                for field in _WEIGHTS
+                if isinstance(figures.get(field), float)
+            }
             check_figures(figures)
-        self._edges.append(_Edge(a, b, figures))
+        self._edges.append(_Edge(a, b, figures | fractions))
 
-    def add_demand(self, source: int, destination: int, volume: float) -> None:
+    def add_demand(self, source: int, destination: int, text: str, unit: str = "") -> None:
+        """`unit` is that of a volume which is a bare number, if the file has one."""
+        volume, in_bps = parse_volume(text, unit)
         if volume < 0:
             raise InputError("a demand cannot be negative")
+        if volume or in_bps:
+            self._demands_in_bps.add(in_bps)
+        if len(self._demands_in_bps) > 1:
+            raise InputError(f"{quoted(text)}: give every demand a unit, or none")
         if len(self._demands) >= limits.MAX_DEMANDS:
             raise InputError(f"too many demands: the limit is {limits.MAX_DEMANDS:,}")
         if source == destination:
@@ -187,14 +204,12 @@ class Draft:
             there, back = edge.figures.get(each.field), opposite.figures.get(each.field)
             if there == back or each.reverse_field in edge.figures:
                 continue
-            if each.reverse_field and each.key not in _WORSE:
+            if each.key in _BORROWED and None in (there, back):
+                edge.figures[each.field] = back if there is None else there
+            elif each.reverse_field:
                 edge.figures[each.reverse_field] = each.default if back is None else back
-            elif there is None:
-                edge.figures[each.field] = back
-            elif back is not None:
-                choose, word = _WORSE.get(each.key, (itemgetter(0), "first"))
-                edge.figures[each.field] = choose((there, back))
-                self.note(f"{each.key}: took the {word} of two directions for {{}}", "link")
+            else:
+                edge.figures[each.field] = tuple(dict.fromkeys((*(there or ()), *(back or ()))))
 
     def finish(self) -> Topology:
         self.where = 0
@@ -202,13 +217,46 @@ class Draft:
             raise InputError("holds no nodes")
         nodes = self._named_nodes()
         check_kinds(nodes)
+        self._note_letter_case(nodes)
+        self._make_weights_whole()
         links = self._complete_links()
         notes = [
             text.replace("{}", counted(count, noun)) if noun else text
             for (text, noun), count in self._tallies.items()
         ]
         name = printable(self.name)[: limits.MAX_NAME_LENGTH]
-        return Topology(nodes, links, tuple(self.turns), tuple(self._demands), name, tuple(notes))
+        return Topology(
+            nodes,
+            links,
+            tuple(self.turns),
+            tuple(self._demands),
+            name,
+            tuple(notes),
+            demands_in_bps=bool(self._demands) and True in self._demands_in_bps,
+        )
+
+    def _note_letter_case(self, nodes: tuple[Node, ...]) -> None:
+        first: dict[str, str] = {}
+        twins = [
+            f"{quoted(other)} and {quoted(node.name)}"
+            for node in nodes
+            if (other := first.setdefault(node.name.casefold(), node.name)) != node.name
+        ]
+        if twins:
+            more = f", as do {counted(len(twins) - 1, 'more pair')}" if twins[1:] else ""
+            self.note(f"names: {twins[0]} differ only in letter case{more}; each is a node")
+
+    def _make_weights_whole(self) -> None:
+        given = {e.figures[field] for e in self._edges for field in _WEIGHTS if field in e.figures}
+        if all(isinstance(weight, int) for weight in given):
+            return
+        factor, is_exact = whole_factor(given)
+        for edge in self._edges:
+            edge.figures.setdefault("weight", DEFAULT_LINK.weight)
+            for field in edge.figures.keys() & _WEIGHTS:
+                edge.figures[field] = max(1, round(edge.figures[field] * factor))
+        rounded = "" if is_exact else " and rounded them"
+        self.note(f"weight: multiplied all by {factor:,}{rounded}, to make whole numbers")
 
     def _named_nodes(self) -> tuple[Node, ...]:
         """The first node with a label keeps it. Later ones get the next free `_2`, `_3`."""

@@ -14,6 +14,7 @@ class Hints:
         format: str | None = None,
         columns: str | Sequence[str] | None = None,
         delay_unit: str | None = None,
+        mirror_demands: bool | None = None,
     ) -> None:
         if delay_unit is not None and not is_time_unit(delay_unit):
             raise InputError(f"delay_unit: expected s, ms, us or ns, found {quoted(delay_unit)}")
@@ -22,6 +23,7 @@ class Hints:
         if columns is not None and len(columns) < 2:
             raise InputError("columns: name each column, with commas between, like from,to,km")
         self.format = "" if format is None else format.strip().lower()
+        self.mirror_demands = mirror_demands
         self.has_columns = columns is not None
         self._columns = [str(word).strip() for word in columns or ()]
         self._delay_unit = delay_unit or ""

@@ -3,11 +3,15 @@
 import json
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
+from qosnet.topologies.geometry import are_degrees
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.nodelink import read_node_link
+from qosnet.topologies.readers.sndlib import with_drawing_note
+from qosnet.topologies.readers.volumes import mirrored_if_one_way
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
@@ -35,7 +39,7 @@ def is_named(text: str) -> bool:
     return "/" in text and text.partition("/")[0].lower() in collections()
 
 
-def load_named(text: str) -> Topology:
+def load_named(text: str, mirror_demands: bool | None = None) -> Topology:
     """A network by name, in any letter case."""
     known = {name.casefold(): name for name in names(text.partition("/")[0].lower())}
     name = known.get(text.casefold())
@@ -45,4 +49,18 @@ def load_named(text: str) -> Topology:
             " (`qosnet topo list` lists them)"
         )
     document = json.loads((_folder() / f"{name}.json").read_bytes())
+    if name.startswith("sndlib/"):
+        return replace(_from_sndlib(document, name, mirror_demands), name=name)
     return replace(read_node_link(Value(document, name)), name=name)
+
+
+def _from_sndlib(document: dict[str, Any], name: str, mirror_demands: bool | None) -> Topology:
+    """Gives the delays and demands that SNDlib's own file gives."""
+    document["graph"]["demand_unit"] = "Mbps"
+    positions = [node["pos"] for node in document["nodes"]]
+    if not are_degrees(positions):
+        # topohub took the points of a drawing for degrees, and measured between them.
+        for edge in document["edges"]:
+            del edge["dist"]
+    topology = with_drawing_note(read_node_link(Value(document, name)))
+    return mirrored_if_one_way(topology, mirror_demands, is_usual=True)

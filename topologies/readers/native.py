@@ -14,6 +14,7 @@ from qosnet.topologies.model import (
     differences,
 )
 from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.volumes import format_volume
 from qosnet.topologies.schema import REVERSE, Attribute, stated
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value
@@ -138,14 +139,14 @@ def _reverse_of(fields: dict[str, Value]) -> dict[str, Value]:
 
 
 def read_demand(demand: Value, draft: Draft) -> None:
-    """Adds `[A, B, 5]` or `{from: A, to: B, volume: 5}`."""
+    """Adds `[A, B, 5]` or `{from: A, to: B, volume: 5Mbps}`."""
     keys = ("from", "to", "volume")
     if demand.is_list:
         fields = dict(zip(keys, demand.items(3), strict=True))
     else:
         fields = demand.fields(*keys, required=keys)
     ends = fields["from"].parse(draft.node_id), fields["to"].parse(draft.node_id)
-    fields["volume"].parse(lambda text: draft.add_demand(*ends, units.parse_number(text)))
+    fields["volume"].parse(lambda text: draft.add_demand(*ends, text))
 
 
 def to_document(topology: Topology) -> dict[str, Any]:
@@ -174,8 +175,9 @@ def to_document(topology: Topology) -> dict[str, Any]:
             [names[node] for node in turn] for turn in topology.prohibited_turns
         ]
     if topology.demands:
+        write = format_volume if topology.demands_in_bps else lambda volume: volume
         document["demands"] = [
-            [names[demand.source], names[demand.destination], demand.volume]
+            [names[demand.source], names[demand.destination], write(demand.volume)]
             for demand in topology.demands
         ]
     return document

@@ -13,7 +13,6 @@ from qosnet.topologies.readers.lines import records
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.limits import check_size
-from qosnet.topologies.text.units import parse_number
 
 _LONGEST_EDGE = 10_000  # characters; Python's parser needs far more memory than its input
 _NODE = re.compile(r"\([^()]*\)|[^\s,;]+")  # a grid's nodes are tuples
@@ -28,7 +27,7 @@ def read_networkx(graph: Any) -> Topology:
             reader.add_node(key, attributes, _name(key))
         for source, target, attributes in graph.edges(data=True):
             reader.add_edge(source, target, attributes)
-        _add_demands(draft, graph.graph.get("demands"), {str(key): key for key in graph})
+        _add_demands(draft, graph.graph, {str(key): key for key in graph})
         return reader.finish(graph.is_directed())
 
 
@@ -94,7 +93,7 @@ def read_node_link(document: Value) -> Topology:
                 raise InputError("a link needs a source and a target")
             reader.add_edge(_key(attributes["source"]), _key(attributes["target"]), attributes)
         draft.where = "graph.demands"
-        _add_demands(draft, graph.get("demands"), {})
+        _add_demands(draft, graph, {})
         return reader.finish(directed)
 
 
@@ -108,8 +107,9 @@ def _key(raw: object) -> str:
     return f"({', '.join(map(_key, raw))})" if isinstance(raw, list) else str(raw)
 
 
-def _add_demands(draft: Draft, matrix: object, keys: Mapping[str, Any]) -> None:
+def _add_demands(draft: Draft, graph: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
     """topohub's {source: {destination: volume}}, whose keys may be the text of the nodes' keys."""
+    matrix, unit = graph.get("demands"), str(graph.get("demand_unit") or "")
     if not isinstance(matrix, Mapping):
         return
     for source, row in matrix.items():
@@ -117,4 +117,4 @@ def _add_demands(draft: Draft, matrix: object, keys: Mapping[str, Any]) -> None:
             raise InputError("demands must be {source: {destination: volume}}")
         for destination, volume in row.items():
             a, b = (draft.node_id(keys.get(str(end), str(end))) for end in (source, destination))
-            draft.add_demand(a, b, parse_number(volume))
+            draft.add_demand(a, b, str(volume), unit)

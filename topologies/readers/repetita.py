@@ -1,4 +1,4 @@
-"""REPETITA's .graph and .demands files. Capacities are in kbit/s and delays in microseconds."""
+"""REPETITA's .graph and .demands files. Rates are in kbit/s and delays in microseconds."""
 
 import re
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from qosnet.topologies.model import Node, Topology
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.lines import check_count, fields_of, records, with_unit
+from qosnet.topologies.readers.weights import parse_weight
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.units import parse_number, parse_rate, parse_time
 
@@ -45,6 +46,7 @@ def _rows(text: str, draft: Draft) -> Iterator[tuple[str, dict[str, str]]]:
 
 def read_repetita(text: str, draft: Draft) -> Topology:
     nodes = 0
+    delay_unit = draft.hints.take_delay_unit()
     for section, row in _rows(text, draft):
         if section == "nodes":
             position = parse_number(row["x"]), parse_number(row["y"])
@@ -57,15 +59,19 @@ def read_repetita(text: str, draft: Draft) -> Topology:
             a, b = draft.node_id(row["src"]), draft.node_id(row["dest"])
             with draft.naming_link(a, b):
                 capacity = parse_rate(with_unit(row["bw"], "kbps"))
-                delay = parse_time(with_unit(row["delay"], "us"))
-            draft.add_link(a, b, capacity, delay)
+                delay = parse_time(with_unit(row["delay"], delay_unit or "us"))
+                weight = parse_weight(row["weight"])
+            draft.add_link(a, b, capacity, delay, weight=weight)
         else:
             _add_demand(row, nodes, draft)
     draft.join_directions()
-    draft.note("links: left out the IGP weights, since routes follow hops and capacity")
     topology = draft.finish()
-    if topology.links and all(link.delay_ns < _SUSPICIOUS_DELAY_NS for link in topology.links):
-        note = "delay: all are under 0.1 ms in REPETITA's microseconds; --delay replaces them"
+    delays = [link.delay_ns for link in topology.links]
+    if delays and not delay_unit and max(delays) < _SUSPICIOUS_DELAY_NS:
+        note = (
+            "delay: all are under 0.1 ms in REPETITA's microseconds;"
+            " if the file means milliseconds, as its Rocketfuel maps seem to, give --delay-unit ms"
+        )
         return replace(topology, notes=(*topology.notes, note))
     return topology
 
@@ -81,4 +87,4 @@ def _add_demand(row: dict[str, str], node_count: int, draft: Draft) -> None:
     for end in (row["src"], row["dest"]):
         if not (end.isdecimal() and len(end) < 10 and int(end) < node_count):
             raise InputError(f"there is no node number {quoted(end)} among {node_count} nodes")
-    draft.add_demand(int(row["src"]), int(row["dest"]), parse_number(row["bw"]))
+    draft.add_demand(int(row["src"]), int(row["dest"]), row["bw"], "kbps")
