@@ -113,6 +113,42 @@ DEMANDS (
 </network>
 """,
     "latencies.intra": "A Köln 2.5\nKöln A 2.5\nKöln C 1\nC Köln 1\n",
+    "net.dot": """\
+/* a test */
+strict graph "the net" {
+  node [shape=box]; edge [capacity="2.5Gbps"]
+  A [type=host, pos="1,2!", label=<<b>first</b>>]
+  subgraph cluster_0 { Köln }
+  A:eth0 -- {"Köln"} [capacity="100" + "Mbps", delay="2.5ms", weight=3];  // slow
+  Köln -- C
+}
+""",
+    "netlab.yml": """\
+defaults.device: frr
+module: [ospf]
+groups:
+  hosts: {members: [A], device: linux}
+nodes: [A, Köln, C]
+links:
+  - A: {ipv4: 10.1.0.1/24}
+    Köln:
+    bandwidth: 100000
+    tc.delay: 2.5
+  - {group: core, members: [Köln-C], tc: {rate: 2500000}, ospf.cost: 5}
+""",
+    "lab.conf": """\
+LAB_DESCRIPTION="a test"
+A[0]="west"
+Köln[0]=west/02:00:00:00:00:01
+Köln[1]=east  # a comment
+Köln[image]="kathara/frr"
+C[0]='east'
+""",
+    "p4app.json": """\
+{"p4_src": "a.p4", "topology": {"default": {"bw": 2500},
+  "hosts": {"A": {"ip": "10.0.1.1/24"}}, "switches": {"Köln": {}, "C": {}},
+  "links": [["A", "Köln", "2.5ms", 100], ["Köln", "C", {"weight": 5}]]}}
+""",
     "lab.clab.yml": """\
 name: lab
 topology:

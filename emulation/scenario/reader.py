@@ -28,7 +28,8 @@ from qosnet.protocols.core.config import SECOND
 from qosnet.topologies import InputError, Topology, load
 from qosnet.topologies.grouping import flatten, has_groups, partition
 from qosnet.topologies.kinds import SWITCH
-from qosnet.topologies.readers.containerlab import is_containerlab
+from qosnet.topologies.readers.labs.containerlab import is_containerlab
+from qosnet.topologies.readers.labs.p4 import is_p4
 from qosnet.topologies.text.documents import Value, fold_key, parse_document
 from qosnet.topologies.text.encoding import printable, read_text
 from qosnet.topologies.text.errors import quoted
@@ -94,8 +95,10 @@ def _is_scenario(document: Value) -> bool:
     has_own_keys = not keys.isdisjoint(_OWN_KEYS)
     if "topology" not in keys:
         return keys.isdisjoint(("nodes", "links")) and (has_own_keys or len(keys) == 1)
-    # A containerlab file has a `topology` too, beside its `name`.
-    return has_own_keys or "name" not in keys or not is_containerlab(document)
+    if has_own_keys:
+        return True
+    # Other tools' files have a `topology` too: containerlab's beside its `name`.
+    return not (is_p4(document) or ("name" in keys and is_containerlab(document)))
 
 
 def _read(features: Feature, root: Value, name: str, base: Path, check_plugins: bool) -> Scenario:

@@ -19,8 +19,8 @@ from qosnet.topologies.readers import hub
 from qosnet.topologies.text import limits
 from qosnet.topologies.writers import WRITERS
 
-WITHOUT_CAPACITY = ("latencies.intra", "lab.clab.yml")
-WITHOUT_DELAY = ("sndlib.txt", "sndlib.xml", "lab.clab.yml")
+WITHOUT_CAPACITY = ("latencies.intra", "lab.clab.yml", "lab.conf")
+WITHOUT_DELAY = ("sndlib.txt", "sndlib.xml", "lab.clab.yml", "lab.conf")
 
 
 @pytest.mark.parametrize("name", SAMPLES)

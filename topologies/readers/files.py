@@ -6,12 +6,16 @@ from pathlib import Path
 
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.brite import read_brite
-from qosnet.topologies.readers.containerlab import is_containerlab, read_containerlab
+from qosnet.topologies.readers.dot.reader import read_dot
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import parse_xml
 from qosnet.topologies.readers.gml import read_gml
 from qosnet.topologies.readers.graphml import read_graphml
 from qosnet.topologies.readers.hints import Hints
+from qosnet.topologies.readers.labs.containerlab import is_containerlab, read_containerlab
+from qosnet.topologies.readers.labs.kathara import read_kathara
+from qosnet.topologies.readers.labs.netlab import is_netlab, read_netlab
+from qosnet.topologies.readers.labs.p4 import is_p4, read_p4
 from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import is_node_link, read_networkx_edges, read_node_link
 from qosnet.topologies.readers.repetita import read_repetita
@@ -24,6 +28,7 @@ from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 _HEAD = 100_000  # characters in which a format must show itself
 _PREAMBLE = r"\A(?:\s|#[^\n]*+)*+"
+_GAP = r"(?:\s|#[^\n]*+|//[^\n]*+|/\*(?s:.*?)\*/)*+"  # in DOT
 _START = r"^[ \t]*+"
 _TOP_KEY = """["']?(?:nodes|links|demands|topology)["']?"""
 
@@ -31,6 +36,8 @@ _TOP_KEY = """["']?(?:nodes|links|demands|topology)["']?"""
 _SIGNS = {
     "xml": r"\A\s*+<[?!a-z]",
     "gml": r'\A(?:\s|#[^\n]*+|\w++[ \t]++(?:"[^"]*+"|[\d.]++))*+graph\s*+\[',
+    "dot": rf'\A{_GAP}(?:strict{_GAP})?(?:di)?graph\b{_GAP}(?:"[^"]*+"|[\w.-]*+){_GAP}\{{',
+    "kathara": rf"{_PREAMBLE}(?:lab_\w++=|machines=|[\w.-]++ *+\[ *+\w++ *+\][ \t]*+=)",
     "brite": rf"{_START}(?:topology[ \t]*:[ \t]*\([ \t]*\d|nodes[ \t]*:[ \t]*\([ \t]*\d+[ \t]*\))",
     "sndlib": rf"\A\s*+\?sndlib|{_START}nodes[ \t]*\([ \t]*$",
     "repetita": rf"{_START}nodes[ \t]+\d+\s++label\s",
@@ -39,7 +46,6 @@ _SIGNS = {
     "document": rf"{_PREAMBLE}(?:\{{|%yaml)|^{_TOP_KEY}[ \t]*:(?!\S)",
     "networkx": rf"{_PREAMBLE}[^\n{{:]++(?<=[ \t,;])\{{(?:'[^\n]*)?\}}[ \t]*$",
     "table": rf'{_PREAMBLE}"?(?:source|src|from)"?[ \t]*[,;\t]',
-    "dot": rf"{_PREAMBLE}(?:strict\s+)?(?:di)?graph\b[^\n{{]*+\{{",
     "python": r"^(?:from|import) mininet\b",
     "edgelist": rf"{_PREAMBLE}(?:\S++ ++\S++ ++[-+]?[\d.,]++[ \t]*+(?:\n\s*+|\Z)){{2}}",
 }
@@ -47,6 +53,8 @@ _EXTENSIONS = {
     ".gml": "gml",
     ".graphml": "xml",
     ".xml": "xml",
+    ".dot": "dot",
+    ".gv": "dot",
     ".brite": "brite",
     ".graph": "repetita",
     ".cch": "cch",
@@ -57,7 +65,6 @@ _EXTENSIONS = {
 }
 _REFUSALS = {
     "repetita demands": "holds only demands: name its .graph file, and give this one to --demands",
-    "dot": "is Graphviz DOT, which is not read; convert it with Graphviz's gv2gml",
     "python": "is a Mininet script, and runs only if it is named like mytopo.py:MyTopo",
 }
 
@@ -75,6 +82,8 @@ def _read_xml(text: str, draft: Draft) -> Topology:
 _READERS: dict[str, Callable[[str, Draft], Topology]] = {
     "xml": _read_xml,
     "gml": read_gml,
+    "dot": read_dot,
+    "kathara": read_kathara,
     "brite": read_brite,
     "sndlib": read_sndlib_native,
     "repetita": read_repetita,
@@ -83,10 +92,17 @@ _READERS: dict[str, Callable[[str, Draft], Topology]] = {
     "networkx": read_networkx_edges,
     **dict.fromkeys(TABLE_FORMATS, read_table),
 }
+# Other tools' YAML and JSON, with how each is told. The first that matches wins.
+_DOCUMENTS: dict[str, tuple[Callable[[Value], bool], Callable[[Value, Draft], Topology]]] = {
+    "p4": (is_p4, read_p4),
+    "containerlab": (is_containerlab, read_containerlab),
+    "netlab": (is_netlab, read_netlab),
+    "nodelink": (is_node_link, read_node_link),
+}
 # What `--format` takes, and the reader behind each word.
 _FORMATS = {
     **{name: name for name in _READERS},
-    **dict.fromkeys(("native", "yaml", "json", "nodelink", "containerlab"), "document"),
+    **dict.fromkeys(("native", "yaml", "json", *_DOCUMENTS), "document"),
     "graphml": "xml",
 }
 
@@ -105,7 +121,8 @@ def format_of(text: str, path: Path, hints: Hints | None = None) -> str:
 
 def is_scenario(document: Value) -> bool:
     """Whether a YAML or JSON document names a topology to run, and is not one itself."""
-    return document.is_mapping and "topology" in document.fields() and not is_containerlab(document)
+    is_lab = is_p4(document) or is_containerlab(document)
+    return document.is_mapping and "topology" in document.fields() and not is_lab
 
 
 def read_file(path: Path, seed: int, hints: Hints | None = None) -> Topology:
@@ -118,18 +135,20 @@ def read_content(text: str, path: Path, seed: int, hints: Hints | None = None) -
     kind = format_of(text, path, hints)
     if kind in _REFUSALS:
         raise InputError(f"{path}: {_REFUSALS[kind]}")
-    if kind == "document":
-        return _read_document(parse_document(text, str(path)), seed)
     draft = Draft(str(path), hints)
+    if kind == "document":
+        return _read_document(parse_document(text, str(path)), seed, draft)
     with draft.locating_errors():
         return _READERS[kind](text, draft)
 
 
-def _read_document(document: Value, seed: int) -> Topology:
+def _read_document(document: Value, seed: int, draft: Draft) -> Topology:
+    named = draft.hints.format
+    if named in _DOCUMENTS:
+        return _DOCUMENTS[named][1](document, draft)
     if is_scenario(document):
         raise document.error("is a scenario: give it to `qosnet run`, or name its topology here")
-    if is_containerlab(document):
-        return read_containerlab(document)
-    if is_node_link(document):
-        return read_node_link(document)
+    for is_one, read in _DOCUMENTS.values():
+        if named != "native" and is_one(document):
+            return read(document, draft)
     return from_document(document, seed)

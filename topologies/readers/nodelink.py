@@ -71,13 +71,13 @@ def is_node_link(document: Value) -> bool:
     return False
 
 
-def read_node_link(document: Value) -> Topology:
+def read_node_link(document: Value, draft: Draft | None = None) -> Topology:
     fields = document.fields(required=["nodes"])
     graph = fields["graph"].raw if "graph" in fields and fields["graph"].is_mapping else {}
     nodes = fields["nodes"].items()
     edges = fields.get("edges", fields.get("links", Value(None))).items()
     directed = "directed" in fields and fields["directed"].boolean()
-    draft = Draft(document.file)
+    draft = draft or Draft(document.file)
     with draft.locating_errors():
         reader = GraphReader(draft, graph)
         for index, node in enumerate(nodes):

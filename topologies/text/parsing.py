@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from qosnet.topologies.text.errors import InputError, quoted
@@ -103,16 +104,20 @@ def _parse_yaml(text: str, name: str) -> Any:
     if not by_width:
         raise InputError(f"{errors[0]} (line {line} is indented with a tab; use spaces)")
     # An editor that writes tabs leaves only indents narrower than a tab as spaces.
-    readings = [
-        data
-        for width, data in by_width.items()
-        if not re.search(rf"^ {{{width},}}+[^#\s]", text, re.MULTILINE)
-    ]
+    widths = [w for w in by_width if not re.search(rf"^ {{{w},}}+[^#\s]", text, re.MULTILINE)]
+    # A tab typed among spaces gives itself away by a longer step than a narrower one would make.
+    step = min((_longest_step(text, width) for width in widths), default=0)
+    readings = [d for w, d in by_width.items() if w in widths or _longest_step(text, w) < step]
     if not readings and not errors:
         readings = list(by_width.values())
     if not readings or any(reading != readings[0] for reading in readings):
         raise InputError(f"{name}:{line}: the meaning depends on a tab's width; indent with spaces")
     return readings[0]
+
+
+def _longest_step(text: str, width: int) -> int:
+    indents = re.findall(r"^[ \t]*+(?=[^#\s])", text, re.MULTILINE)
+    return max((b - a for a, b in pairwise(len(x.expandtabs(width)) for x in indents)), default=0)
 
 
 def _expand_indents(text: str, width: int) -> str:
