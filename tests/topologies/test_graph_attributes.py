@@ -99,10 +99,10 @@ def test_weights_keep_the_shortest_paths_of_networkx(tmp_path, write, step):
         for end in link_ends(topology)
     )
     assert dict(nx.all_pairs_dijkstra_path(ours)) == dict(nx.all_pairs_dijkstra_path(graph))
-    assert has_note(topology, "to make it whole") == (step != 1)
+    assert has_note(topology, "to make whole numbers") == (step != 1)
 
 
-@pytest.mark.parametrize("odd", ["0", "-1", '"heavy"', "1e30", "1e-30"])
+@pytest.mark.parametrize("odd", ["0", "-1", '"heavy"', "1e30"])
 def test_weights_that_cannot_be_an_igps_are_all_left_out(tmp_path, odd):
     topology = load_text(tmp_path, "x.gml", gml("weight 7", f"weight {odd}"))
     assert [link.weight for link in topology.links] == [1, 1]

@@ -1,6 +1,7 @@
 """The files of containerlab, netlab, Kathará and P4."""
 
 import json
+import time
 
 import pytest
 from topology_samples import SAMPLES, has_note, links, load_text, names, refusal
@@ -43,6 +44,14 @@ topology:
     - endpoints: ["transit:1", "a:4"]
     - endpoints: ["transit:2", "b:4"]
 """
+
+
+def test_a_large_default_is_read_once(tmp_path):
+    nodes = ", ".join(f"n{number}: " for number in range(2000))
+    text = f"topology: {{defaults: {{kind: linux, exec: [{'x,' * 50_000}]}}, nodes: {{{nodes}}}}}"
+    start = time.process_time()
+    assert len(load_text(tmp_path, "x.clab.yml", text).nodes) == 2000
+    assert time.process_time() - start < 5
 
 
 def test_containerlabs_hosts(tmp_path):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from qosnet.topologies.readers.attributes import (
 )
 from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
 from qosnet.topologies.readers.speeds import speed_in_label
+from qosnet.topologies.readers.weights import parse_weight
 from qosnet.topologies.schema import OUR_PREFIX, REVERSE, check_jitter, check_loss
 from qosnet.topologies.text import units
 from qosnet.topologies.text.errors import InputError, quoted
@@ -131,7 +131,7 @@ class EdgeReader:
         return " or ".join(map(quoted, list(self._weight_keys)[:_MOST_NAMED]))
 
     def figures(self, found: Mapping[str, Any]) -> dict[str, Any]:
-        """By field of `Link`. A weight is a Decimal, and 0 where it is no number."""
+        """By field of `Link`. A weight that no IGP could have is 0."""
         own_units = _units_in(found)
         read: dict[tuple[str, str], Any] = {}
         known = [(meaning, key) for key in found if (meaning := _meaning(key))]
@@ -182,8 +182,8 @@ class EdgeReader:
         if quantity == "weight":
             self._weight_keys[key] = None
             with suppress(InputError):
-                return units.parse_decimal(text)
-            return Decimal(0)
+                return parse_weight(text)
+            return 0
         if quantity in ("loss", "jitter"):
             unit = unit or self._graph_units.get(quantity, "")
             return self._impairment(key, quantity, text, unit)

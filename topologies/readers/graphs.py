@@ -1,7 +1,6 @@
 """A graph of nodes and edges with attributes, whichever format carried it."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 from qosnet.topologies.geometry import Position
@@ -17,13 +16,12 @@ from qosnet.topologies.text.errors import InputError
 DEGREE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 _WEIGHTS = ("weight", "reverse_weight")
-_FINE_ENOUGH = 100_000  # the least weight then keeps six digits
 
 
 class _Edge(NamedTuple):
     a: int
     b: int
-    figures: dict[str, Any]  # by field of `Link`. Another tool's weight is still a Decimal
+    figures: dict[str, Any]  # by field of `Link`
     directed: bool | None  # None follows the graph
     where: int | str
 
@@ -35,7 +33,7 @@ class GraphReader:
         self._draft = draft
         about = folded(graph)
         self._reader = EdgeReader(draft, about)
-        self._edges: list[_Edge] = []  # held back, since weights are scaled all together
+        self._edges: list[_Edge] = []  # held back, until all weights and directions are known
         self._hosts: dict[int, str] = {}
         for key in ("name", "label", "network"):
             if isinstance(about.get(key), str):
@@ -114,7 +112,7 @@ class GraphReader:
 
     def finish(self, directed: bool | None) -> Topology:
         """None is a format that does not say whether an edge is one direction of a link."""
-        self._make_weights_whole()
+        self._settle_weights()
         self._add(e for e in self._edges if (directed if e.directed is None else e.directed))
         self._draft.join_directions()
         self._add(e for e in self._edges if not (directed if e.directed is None else e.directed))
@@ -127,47 +125,23 @@ class GraphReader:
             self._draft.where = edge.where
             self._draft.add_link(edge.a, edge.b, **edge.figures)
 
-    def _make_weights_whole(self) -> None:
-        """One factor for all keeps the shortest paths. Leaving out only some would not."""
-        places = [
-            (edge.figures, field)
-            for edge in self._edges
-            for field in _WEIGHTS
-            if isinstance(edge.figures.get(field), Decimal)
-        ]
-        if not places:
+    def _settle_weights(self) -> None:
+        """Leaving out only those that no IGP could have would change the shortest paths."""
+        if not (keys := self._reader.weight_keys()):
             return
-        factor = _whole_factor({figures[field] for figures, field in places})
-        if factor is None:
-            for figures, field in places:
-                del figures[field]
-            self._draft.note(
-                f"weight: left out all, since {self._reader.weight_keys()} is not always a number"
-                f" above zero and up to {limits.MAX_WEIGHT:,}"
-            )
+        edges = [edge.figures for edge in self._edges if edge.a != edge.b]
+        if all(figures.get(field, 1) for figures in edges for field in _WEIGHTS):
+            self._draft.note(f"weight: read {keys} as the IGP weight")
+            bare = sum("weight" not in figures for figures in edges)
+            self._draft.note("weight: assumed 1 for {} with none", "edge", bare)
             return
-        for figures, field in places:
-            figures[field] = round(figures[field] * factor)
-        scaled = f", times {factor:,} to make it whole" if factor > 1 else ""
-        self._draft.note(f"weight: read {self._reader.weight_keys()} as the IGP weight{scaled}")
-        bare = [e for e in self._edges if e.a != e.b and "weight" not in e.figures]
-        for edge in bare:
-            edge.figures["weight"] = factor
-        self._draft.note(f"weight: assumed {factor:,} for {{}} with none", "edge", len(bare))
-
-
-def _whole_factor(weights: set[Decimal]) -> int | None:
-    least, most = min(weights), max(weights)
-    if least <= 0 or most > limits.MAX_WEIGHT:
-        return None
-    factor = 1
-    while (
-        least * factor < _FINE_ENOUGH
-        and max(most, Decimal(1)) * factor * 10 <= limits.MAX_WEIGHT
-        and any(weight * factor % 1 for weight in weights)
-    ):
-        factor *= 10
-    return factor if least * factor >= 1 else None
+        for figures in edges:
+            for field in _WEIGHTS:
+                figures.pop(field, None)
+        self._draft.note(
+            f"weight: left out all, since {keys} is not always a number"
+            f" above zero and up to {limits.MAX_WEIGHT:,}"
+        )
 
 
 def _boolean(value: object) -> bool | None:

@@ -15,6 +15,7 @@ from qosnet.topologies.text import limits
 from qosnet.topologies.text.errors import InputError, quoted
 
 _MOST_ATTRIBUTES = 200  # defaults are copied to every node or edge
+_LONGEST_VALUE = 300  # characters: more than any name or figure has
 _TOKEN = re.compile(
     r"(?:\s|//[^\n]*+|#[^\n]*+|/\*.*?\*/)*+"
     r'(?:"(?P<text>(?:[^"\\]|\\.)*+)"|(?P<word>-?[\w.\x80-\U0010ffff]++)|(?P<mark>--|->|/\*|.|\Z))',
@@ -199,9 +200,9 @@ class _Parser:
         found: dict[str, str] = {}
         while self._take("["):
             while not self._take("]"):
-                key = self._name()
+                key = self._name()[:_LONGEST_VALUE]
                 self._expect("=")
-                found[key] = self._name()
+                found[key] = self._name()[:_LONGEST_VALUE]
                 self._take(",", ";")
                 _check_count(found)
         return found

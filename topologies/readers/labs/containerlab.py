@@ -11,7 +11,7 @@ from qosnet.topologies.text.documents import Value, fold_key
 
 _OWN_KEYS = {"name", "prefix", "mgmt", "settings", "topology", "debug"}
 _OUTSIDE = {"host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy"}
-_ROLE_LABELS = ("graph_icon", "role")
+_ROLE = ("group", "graph_icon", "role")
 _SOFTWARE = ("image", "binds", "exec", "cmd", "sysctls")
 _ADDRESS = re.compile(r"\bip (?:-4 )?a(?:ddr(?:ess)?)? add (?:dev \S+ )?([\d.]+/\d+)")
 _MOST_SEARCHED = 4000  # characters
@@ -106,24 +106,24 @@ def _linux_nodes(
     lab: dict[str, Value], nodes: dict[str, Value], draft: Draft
 ) -> Iterator[tuple[int, str, str, str]]:
     """As `Wiring.find_hosts` takes them. A node inherits from its group, kind and `defaults`."""
-    defaults = _settings(lab.get("defaults", _BLANK))
+    defaults = _texts(lab.get("defaults", _BLANK))
     groups, kinds = (
-        {name: _settings(value) for name, value in _settings(lab.get(key, _BLANK)).items()}
+        {name: _texts(value) for name, value in _settings(lab.get(key, _BLANK)).items()}
         for key in ("groups", "kinds")
     )
     for name, node in nodes.items():
-        own = _settings(node)
-        own = groups.get(fold_key(_text(defaults | own, "group")), {}) | own
-        if _text(defaults | own, "kind").lower() != "linux":
-            continue
-        found = defaults | kinds.get("linux", {}) | own
-        labels = _settings(found.get("labels", _BLANK))
-        role = [_text(found, "group"), *(_text(labels, key) for key in _ROLE_LABELS)]
-        software = " ".join(_text(found, key) for key in _SOFTWARE)
-        address = _ADDRESS.search(_text(found, "exec"))
-        yield draft.node_id(name), " ".join(role), software, address[1] if address else ""
+        own = _texts(node)
+        own = groups.get(fold_key((defaults | own).get("group", "")), {}) | own
+        if (defaults | own).get("kind", "").lower() == "linux":
+            found = defaults | kinds.get("linux", {}) | own
+            role, software = (" ".join(found.get(k, "") for k in ks) for ks in (_ROLE, _SOFTWARE))
+            address = _ADDRESS.search(found.get("exec", ""))
+            yield draft.node_id(name), role, software, address[1] if address else ""
 
 
-def _text(settings: dict[str, Value], key: str) -> str:
-    """Any value, to search in."""
-    return str(settings[key].raw)[:_MOST_SEARCHED] if key in settings else ""
+def _texts(value: Value) -> dict[str, str]:
+    """The settings and labels that tell a host, as text to search in."""
+    own = _settings(value)
+    found = _settings(own.get("labels", _BLANK)) | own
+    keys = found.keys() & {"kind", *_ROLE, *_SOFTWARE}
+    return {key: str(found[key].raw)[:_MOST_SEARCHED] for key in keys}

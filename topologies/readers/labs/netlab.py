@@ -19,11 +19,12 @@ from qosnet.topologies.readers.labs.netlab_nodes import (
     undotted,
 )
 from qosnet.topologies.readers.labs.wiring import End, Wiring
+from qosnet.topologies.readers.weights import parse_weight
 from qosnet.topologies.schema import check_jitter, check_loss
 from qosnet.topologies.text import units
 from qosnet.topologies.text.documents import Value, fold_key
 from qosnet.topologies.text.errors import quoted
-from qosnet.topologies.text.limits import MAX_WEIGHT, check_nesting, check_size
+from qosnet.topologies.text.limits import check_nesting, check_size
 
 _MODULES = {"bfd", "bgp", "dhcp", "eigrp", "evpn", "gateway", "isis", "lag", "mpls", "ospf"}
 _MODULES |= {"ripv2", "routing", "sr", "srv6", "stp", "vlan", "vrf", "vxlan"}
@@ -49,7 +50,7 @@ _PARSERS: dict[str, Any] = {
     "delay_ns": units.parse_time,
     "jitter_ns": lambda text: check_jitter(units.parse_time(text)),
     "loss": lambda text: check_loss(units.parse_fraction(text)),
-    "weight": lambda text: Value(text).integer(1, MAX_WEIGHT),
+    "weight": parse_weight,
 }
 
 
@@ -114,8 +115,8 @@ def _links(top: dict[str, Value]) -> Iterator[Value]:
         with place.locating_errors():
             check_size(0, len(leaves) * len(spines))
         shared = {key: value.raw for key, value in fabric.get("link", BLANK).pairs().items()}
-        for ends in ([leaf, spine] for leaf in leaves for spine in spines):
-            yield Value(shared | {"interfaces": ends}, place.file, place.line, place.path)
+        members = [[leaf, spine] for leaf in leaves for spine in spines]
+        yield Value(shared | {"members": members}, place.file, place.line, place.path)
 
 
 def _flattened(links: Value) -> Iterator[Value]:

@@ -1,17 +1,19 @@
 """P4's topology files: the tutorials' topology.json, and the p4app.json of p4-utils and p4app."""
 
 import re
-from typing import Any
 
 from qosnet.topologies.model import Node, Topology
 from qosnet.topologies.readers.attributes import is_bare
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.labs.wiring import Wiring
 from qosnet.topologies.readers.mininet.figures import SHAPING, link_fields
+from qosnet.topologies.readers.weights import parse_weight
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError
 
 _SECTIONS = ("hosts", "switches", "routers")
+_ENDS = ("params1", "params2")
+_READ = (*SHAPING, *_ENDS, "weight", "ip")
 _PORT = re.compile(r"-(?:p|eth)\d+\Z")
 _OLD_NAMES = {"queue_length": "max_queue_size", "link_weight": "weight"}
 
@@ -50,14 +52,14 @@ def read_p4(document: Value, draft: Draft) -> Topology:
             if section == "hosts":
                 wiring.hosts[node] = "" if ip == "auto" else ip
     shared = {key.removeprefix("default_"): fields[key] for key in fields if "default_" in key}
-    defaults = _options(shared | fields.get("default", Value(None)).fields())
+    defaults = _options(shared | fields.get("default", Value(None)).fields(), wiring)
     is_p4app = network.path.lower().startswith("targets.")
     for link in fields["links"].items():
         parts = link.items()
         if len(parts) < 2:
             raise link.error("a link needs two nodes")
         a, b = (_node(part, wiring, is_p4app) for part in parts[:2])
-        _add_link(link, a, b, defaults | _own_options(parts[2:]), wiring)
+        _add_link(link, a, b, defaults | _own_options(parts[2:], wiring), wiring)
     with draft.locating_errors():
         return wiring.finish()
 
@@ -74,14 +76,17 @@ def _node(end: Value, wiring: Wiring, is_p4app: bool) -> int:
         return draft.node_id(name)
 
 
-def _options(fields: dict[str, Value]) -> dict[str, Value]:
-    return {_OLD_NAMES.get(key, key): value for key, value in fields.items()}
+def _options(fields: dict[str, Value], wiring: Wiring) -> dict[str, Value]:
+    """Those that are read, by today's names."""
+    found = {_OLD_NAMES.get(key, key): value for key, value in fields.items()}
+    wiring.left_out.note_figures(key for key in found if key not in _READ)
+    return {key: value for key, value in found.items() if key in _READ}
 
 
-def _own_options(rest: list[Value]) -> dict[str, Value]:
+def _own_options(rest: list[Value], wiring: Wiring) -> dict[str, Value]:
     """p4-utils has one mapping after the nodes, and the tutorials a latency and a bandwidth."""
     if len(rest) == 1 and rest[0].is_mapping:
-        return _options(rest[0].fields())
+        return _options(rest[0].fields(), wiring)
     if len(rest) > 2:
         raise rest[2].error("a link has at most two nodes, a latency and a bandwidth")
     options = {key: x for key, x in zip(("delay", "bw"), rest, strict=False) if not x.is_blank}
@@ -91,10 +96,9 @@ def _own_options(rest: list[Value]) -> dict[str, Value]:
 
 
 def _add_link(link: Value, a: int, b: int, options: dict[str, Value], wiring: Wiring) -> None:
-    ends = [options | options.get(key, Value(None)).fields() for key in ("params1", "params2")]
+    ends = [options | _options(options.get(key, Value(None)).fields(), wiring) for key in _ENDS]
     shaping = [{key: end[key].text() for key in SHAPING if key in end} for end in ends]
-    wiring.left_out.note_figures(k for k in ends[0] | ends[1] if k not in (*SHAPING, "weight"))
-    weight: dict[str, Any] = {"weight": options["weight"].integer()} if "weight" in options else {}
+    weight = options["weight"].parse(parse_weight) if "weight" in options else None
     for node, end in zip((a, b), ends, strict=True):
         if wiring.hosts.get(node) == "" and "ip" in end:
             wiring.hosts[node] = end["ip"].text()
@@ -103,4 +107,4 @@ def _add_link(link: Value, a: int, b: int, options: dict[str, Value], wiring: Wi
             figures = link_fields(*shaping)
         except InputError as error:
             raise InputError(f"{wiring.draft.link_label(a, b)}: {error}") from None
-        wiring.link(a, b, **figures, **weight)
+        wiring.link(a, b, **figures, weight=weight)

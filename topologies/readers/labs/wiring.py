@@ -37,7 +37,7 @@ class Wiring:
         self.draft.add_link(a, b, **figures)
         if a != b:
             self._pairs.append((a, b))
-            self._weighted += "weight" in figures
+            self._weighted += figures.get("weight") is not None
 
     def segment(self, name: str, ends: Sequence[End], hub: int | None = None) -> None:
         """A wire with any number of ends. More than two meet at a switch, or at the `hub`."""
