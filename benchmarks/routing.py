@@ -1,16 +1,21 @@
 """Route computation: the EBSP table, cached selection, and `balanced` against the LP.
 
-    python benchmarks/routing.py [table] [selection] [balanced] [scale]
+    python benchmarks/routing.py [table] [selection] [balanced] [demands] [scale]
+
+`demands` adds the networks in $REPETITA, which lists each .graph file and then its .demands.
 
 Times are process CPU time, so that other work on the machine matters little.
 """
 
+import os
 import sys
 import time
+from pathlib import Path
 from statistics import mean, median
 
 import networkx as nx
 
+from qosnet.emulation import plan_loads
 from qosnet.emulation.planning.bound import saturate_bound
 from qosnet.emulation.planning.routes import graph_of, plan_routes
 from qosnet.emulation.studies.guaranteed import compare_selection
@@ -84,6 +89,29 @@ def balanced():
         )
 
 
+def demands():
+    """`balanced`'s fullest link over the least possible. Target: within 5% in the median."""
+    networks = [load(name) for name in hub.names("sndlib")]
+    networks = [each for each in networks if len(each.nodes) <= 50]
+    files = [Path(name) for name in os.environ.get("REPETITA", "").split()]
+    for graph, matrix in zip(files[::2], files[1::2], strict=True):
+        networks.append(load(graph, demands=matrix))
+    excess = {"balanced": [], "igp": []}
+    for topology in networks:
+        seconds, ours = timed(plan_loads, topology, "balanced")
+        igp = plan_loads(topology, "igp", ecmp=True, bound=True)
+        for name, plan in (("balanced", ours), ("igp", igp)):
+            excess[name].append(plan.max_utilisation / igp.least_max_utilisation - 1)
+        print(
+            f"{topology.name}: least {igp.least_max_utilisation:.4g}, balanced"
+            f" {ours.max_utilisation:.4g} ({excess['balanced'][-1]:+.1%}) in {seconds:.1f} s,"
+            f" IGP with ECMP {igp.max_utilisation:.4g}",
+            flush=True,
+        )
+    for name, values in excess.items():
+        print(f"{name}, over {len(values)}: median {median(values):+.1%}, worst {max(values):+.1%}")
+
+
 def scale():
     """What `balanced` gains on EBSP, and what it costs a switch, as the network grows."""
     for size in (50, 100, 200, 400, 500):
@@ -94,7 +122,7 @@ def scale():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, selection, balanced, scale)}
+    parts = {part.__name__: part for part in (table, selection, balanced, demands, scale)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown: {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
     for chosen in sys.argv[1:] or parts:

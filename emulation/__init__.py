@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from qosnet.emulation.lab.api import Lab, Outcome
     from qosnet.emulation.lab.capture import Capture
     from qosnet.emulation.planning.bound import saturate_bound
+    from qosnet.emulation.planning.loads import LoadPlan, draw_loads, plan_loads
     from qosnet.emulation.planning.routes import CallPlan, RoutePlan, plan_call, plan_routes
     from qosnet.emulation.planning.turns import TurnPlan, plan_turns
     from qosnet.emulation.results.result import Result
@@ -25,12 +26,15 @@ _MODULES = {
     "DelayBounds": "runner.bounds",
     "EmulationError": "core.errors",
     "Lab": "lab.api",
+    "LoadPlan": "planning.loads",
     "Outcome": "lab.api",
     "Result": "results.result",
     "RoutePlan": "planning.routes",
     "TurnPlan": "planning.turns",
     "delay_bounds": "runner.bounds",
+    "draw_loads": "planning.loads",
     "plan_call": "planning.routes",
+    "plan_loads": "planning.loads",
     "plan_routes": "planning.routes",
     "plan_turns": "planning.turns",
     "run": "runner.runs",
@@ -44,12 +48,15 @@ __all__ = [
     "DelayBounds",
     "EmulationError",
     "Lab",
+    "LoadPlan",
     "Outcome",
     "Result",
     "RoutePlan",
     "TurnPlan",
     "delay_bounds",
+    "draw_loads",
     "plan_call",
+    "plan_loads",
     "plan_routes",
     "plan_turns",
     "run",

@@ -3,9 +3,11 @@
 import json
 import sys
 from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qosnet.emulation.cli.streams import escaped
+from qosnet.topologies.text.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -22,6 +24,19 @@ def print_json(value: object) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
+
+
+def write_file(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    print(f"wrote {path}", file=sys.stderr)
+
+
+def check_drawing(path: Path | None) -> None:
+    if path and path.suffix.lower() != ".svg":
+        raise InputError(f"--draw {path}: drawings are SVG, so end the name in .svg")
 
 
 def console(*, stderr: bool = False) -> "Console":

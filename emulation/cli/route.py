@@ -1,25 +1,40 @@
-"""`qosnet route`: hop-by-hop tables and their saturate bandwidth, with no emulation."""
+"""`qosnet route`: hop-by-hop tables and what they can carry, with no emulation."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
+from msgspec import to_builtins
 from msgspec.structs import asdict
 
+from qosnet.emulation.cli.loads import is_abridged, print_loads
 from qosnet.emulation.cli.options import (
     CapacityOption,
+    ColumnsOption,
     DelayOption,
+    DelayUnitOption,
+    DemandsOption,
+    FormatOption,
     JsonOption,
     ScaleOption,
     SeedOption,
     TopologyArgument,
     load_topology,
 )
-from qosnet.emulation.cli.output import console, print_json, print_notes, print_table
+from qosnet.emulation.cli.output import (
+    check_drawing,
+    console,
+    print_json,
+    print_notes,
+    print_table,
+    write_file,
+)
 from qosnet.emulation.planning.alternates import Coverage, alternate_coverage
 from qosnet.emulation.planning.bound import saturate_bound
+from qosnet.emulation.planning.loads import ASSUMED_UNIT, draw_loads, plan_loads
 from qosnet.emulation.planning.routes import RoutePlan, graph_of, plan_routes
 from qosnet.protocols.routing.balanced import affordable
-from qosnet.topologies import Topology
+from qosnet.topologies import InputError, Topology
 from qosnet.topologies.grouping import has_groups
 from qosnet.topologies.text.units import human_fraction, human_rate
 
@@ -30,6 +45,7 @@ TurnsOption = Annotated[
     ),
 ]
 _MOST_TABLES_SHOWN = 12
+_LOADS = "With demands"
 
 
 def route(
@@ -43,7 +59,7 @@ def route(
     turns: TurnsOption = "none",
     paths: Annotated[bool, typer.Option("--paths", help="List every pair's path too.")] = False,
     bound: Annotated[
-        bool, typer.Option("--bound", help="Add the LP upper bound, and the ratio to it.")
+        bool, typer.Option("--bound", help="Add the best that any routing could do.")
     ] = False,
     alternates: Annotated[
         bool, typer.Option("--alternates", help="Add the coverage of loop-free alternates.")
@@ -52,42 +68,97 @@ def route(
         list[str] | None,
         typer.Option("--node", metavar="NAME", help="List only this node's routes. Repeatable."),
     ] = None,
+    demands: DemandsOption = None,
+    use_demands: Annotated[
+        bool, typer.Option("--use-demands", help="Route the demands that the topology brings.")
+    ] = False,
+    demand_unit: Annotated[
+        str | None,
+        typer.Option(metavar="RATE", help="What 1 is in bare volumes.", rich_help_panel=_LOADS),
+    ] = None,
+    ecmp: Annotated[
+        bool, typer.Option("--ecmp", help="Split over equal paths.", rich_help_panel=_LOADS)
+    ] = False,
+    failures: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND", help="Fail links, nodes or risks, one by one.", rich_help_panel=_LOADS
+        ),
+    ] = None,
+    links: Annotated[
+        bool, typer.Option("--links", help="List every link and failure.", rich_help_panel=_LOADS)
+    ] = False,
+    draw: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.svg", help="Draw the utilisation.", rich_help_panel=_LOADS),
+    ] = None,
     capacity: CapacityOption = None,
     delay: DelayOption = None,
     scale: ScaleOption = None,
+    format: FormatOption = None,
+    columns: ColumnsOption = None,
+    delay_unit: DelayUnitOption = None,
     seed: SeedOption = 1,
     as_json: JsonOption = False,
 ) -> None:
-    """Compute the hop-by-hop tables and their saturate bandwidth, with no emulation."""
-    topology = load_topology(source, capacity, delay, scale, seed)
+    """Compute the hop-by-hop tables, and their saturate bandwidth or their load under demands."""
+    use_demands = use_demands or demands is not None
+    for_demands = {"demand-unit": demand_unit, "ecmp": ecmp, "failures": failures}
+    for flag, value in (for_demands | {"links": links, "draw": draw}).items():
+        if value not in (None, False) and not use_demands:
+            raise InputError(f"--{flag} needs demands: add --demands FILE or --use-demands")
+    check_drawing(draw)
+    reading = {"format": format, "columns": columns, "delay_unit": delay_unit}
+    topology = load_topology(source, capacity, delay, scale, seed, demands, **reading)
     names = [node.name for node in topology.nodes]
     shown = [names[topology.node_id(name)] for name in nodes] if nodes else names
-    plan = plan_routes(topology, algorithm, turns=turns)
+    loads, routing = None, f"{algorithm} with ECMP" if ecmp else algorithm
+    if use_demands:
+        loads = plan_loads(
+            topology,
+            algorithm,
+            ecmp=ecmp,
+            turns=turns,
+            bound=bound,
+            failures=failures,
+            demand_unit=demand_unit,
+        )
+        if not topology.demands_in_bps and demand_unit is None:
+            print_notes([f"demands: they have no unit; took 1 for {ASSUMED_UNIT} (--demand-unit)"])
+        if draw:
+            write_file(draw, draw_loads(topology, loads, routing))
     print_notes(_notes(topology, algorithm, turns))
-    limit = saturate_bound(topology, turns=turns) if bound else None
-    reached = plan.saturate_bandwidth_bps
-    ratio = reached / limit if reached and limit else None
-    covered = alternate_coverage(topology, algorithm, turns) if alternates else None
+    covered = alternate_coverage(topology, algorithm, turns, use_demands) if alternates else None
+    if as_json or paths or nodes or not loads:
+        plan = plan_routes(topology, algorithm, turns=turns, use_demands=use_demands)
+        if ecmp:
+            print_notes(["the tables and paths give only the first of the equal next hops"])
+    limit = saturate_bound(topology, turns=turns) if bound and not loads else None
+    ratio = (plan.saturate_bandwidth_bps or 0) / limit if limit else None
     if as_json:
         result = _as_json(plan, shown, paths)
         if covered:
             tables = {name: covered.tables[name] for name in shown if name in covered.tables}
             result["alternates"] = asdict(covered) | {"tables": tables}
-        print_json(result | {"bound_bps": limit, "bound_ratio": ratio} if bound else result)
+        if bound and not loads:
+            result |= {"bound_bps": limit, "bound_ratio": ratio}
+        print_json(result | to_builtins(loads) if loads else result)
         return
-    if paths or nodes or len(names) <= _MOST_TABLES_SHOWN:
+    if paths or nodes or (len(names) <= _MOST_TABLES_SHOWN and not loads):
         _print_routes(plan, shown, paths)
         console().print()
-    else:
+    elif not loads:
         print_notes(["for the tables themselves, add --node NAME, --paths or --json"])
-    rows = [("algorithm", algorithm), *_summary(plan)]
+    rows = [("alternates", _coverage(covered))] if covered else []
+    if loads:
+        if is_abridged(loads) and not links:
+            print_notes(["these are the worst; for all, add --links or --json"])
+        print_loads(loads, [("algorithm", routing), *rows], links)
+        return
     if limit and ratio:
-        rows.append(
-            ("upper bound", f"{human_rate(limit)}; the tables reach {human_fraction(ratio)}")
-        )
-    if covered:
-        rows.append(("alternates", _coverage(covered)))
-    print_table(("", ""), rows)
+        reach = f"{human_rate(limit)}; the tables reach {human_fraction(ratio)}"
+        rows.insert(0, ("upper bound", reach))
+    print_table(("", ""), [("algorithm", algorithm), *_summary(plan), *rows])
 
 
 def _coverage(covered: Coverage) -> str:

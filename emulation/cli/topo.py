@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from qosnet.emulation.cli import options
-from qosnet.emulation.cli.output import print_json, print_table
+from qosnet.emulation.cli.output import check_drawing, print_json, print_table, write_file
 from qosnet.emulation.core.addresses import host_ips
 from qosnet.topologies import InputError, Topology
 from qosnet.topologies.describing import both_ways, census, in_use, link_json, node_json
@@ -49,8 +49,7 @@ def show(
     as_json: options.JsonOption = False,
 ) -> None:
     """Summarise a topology, and say what was assumed in reading it."""
-    if draw and draw.suffix.lower() != ".svg":
-        raise InputError(f"--draw {draw}: drawings are SVG, so end the name in .svg")
+    check_drawing(draw)
     topology = options.load_topology(
         source,
         capacity,
@@ -66,7 +65,7 @@ def show(
     if draw:
         from qosnet.topologies.drawing.svg import to_svg
 
-        _write(draw, to_svg(topology))
+        write_file(draw, to_svg(topology))
     if as_json:
         print_json(_as_json(topology))
         return
@@ -238,17 +237,9 @@ def convert(
     )
     text = WRITERS[kind](topology)
     if path:
-        _write(path, text)
+        write_file(path, text)
     else:
         sys.stdout.buffer.write(text.encode())
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    print(f"wrote {path}", file=sys.stderr)
 
 
 @topo.command("list")

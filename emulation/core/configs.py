@@ -11,12 +11,31 @@ from qosnet.protocols.core.config import PortConfig, Settings, SwitchConfig
 from qosnet.protocols.core.members import directory_of
 from qosnet.topologies.model import LINK_ATTRIBUTES, NODE_ATTRIBUTES, Link, Node, Topology
 
+_LARGEST_DEMAND = 2**24
+
 
 def fields_for(kind: type[Struct], element: Node | Link) -> dict[str, Any]:
     """Those of its attributes whose keys name fields of `kind`. A link's are from `a` to `b`."""
     attributes = NODE_ATTRIBUTES if isinstance(element, Node) else LINK_ATTRIBUTES
     wanted = kind.__struct_fields__
     return {each.key: getattr(element, each.field) for each in attributes if each.key in wanted}
+
+
+def whole_demands(topology: Topology) -> dict[tuple[int, int], int]:
+    """The demands as whole numbers in nearly the same ratios, so that all switches round alike."""
+    volumes = demand_matrix(topology)
+    largest = max(volumes.values(), default=0)
+    return {pair: max(1, round(each / largest * _LARGEST_DEMAND)) for pair, each in volumes.items()}
+
+
+def demand_matrix(topology: Topology) -> dict[tuple[int, int], float]:
+    """The volume of each pair of different nodes that has any."""
+    volumes: dict[tuple[int, int], float] = {}
+    for each in topology.demands:
+        if each.volume and each.source != each.destination:
+            pair = each.source, each.destination
+            volumes[pair] = volumes.get(pair, 0) + each.volume
+    return volumes
 
 
 def port_config(port: int, end: Link) -> PortConfig:
@@ -32,6 +51,12 @@ def switch_configs(topology: Topology, settings: Sequence[Settings]) -> tuple[Sw
     turns: list[list[tuple[int, int]]] = [[] for _ in topology.nodes]
     for before, through, after in topology.prohibited_turns:
         turns[through].append((before, after))
+    demands: list[list[tuple[int, int]]] = [[] for _ in topology.nodes]
+    is_wanted = any(each.use_demands for each in settings)
+    for (source, destination), volume in whole_demands(topology).items() if is_wanted else ():
+        # A host sends by its first link, and that switch speaks for it.
+        sender = next((switch for _, switch in topology.uplinks(source)), source)
+        demands[sender].append((destination, volume))
     directory = directory_of(node.group for node in topology.nodes)
     configs = [
         SwitchConfig(
@@ -42,6 +67,7 @@ def switch_configs(topology: Topology, settings: Sequence[Settings]) -> tuple[Sw
             settings=settings[index],
             addresses=len(topology.nodes),
             directory=directory,
+            demands=tuple(demands[index]),
             **fields_for(SwitchConfig, node),
         )
         for index, node in enumerate(topology.nodes)

@@ -19,8 +19,11 @@ class Coverage(Struct, frozen=True):
     tables: dict[str, dict[str, str]]
 
 
-def alternate_coverage(topology: Topology, algorithm: str, turns: str = "none") -> Coverage:
-    graph, names = _as_switches_see(topology, turns), [node.name for node in topology.nodes]
+def alternate_coverage(
+    topology: Topology, algorithm: str, turns: str = "none", use_demands: bool = False
+) -> Coverage:
+    graph = _as_switches_see(graph_of(topology, turns, use_demands), set(topology.hosts()))
+    names = [node.name for node in topology.nodes]
     routes, tables = 0, {}
     with weight_of(algorithm) as weight:
         trees = final_trees(graph, weight)
@@ -39,8 +42,7 @@ def alternate_coverage(topology: Topology, algorithm: str, turns: str = "none") 
     return Coverage(routes, protected, protected / routes if routes else None, tables)
 
 
-def _as_switches_see(topology: Topology, turns: str) -> Graph:
-    graph, hosts = graph_of(topology, turns), set(topology.hosts())
+def _as_switches_see(graph: Graph, hosts: set[int]) -> Graph:
     arcs = [arc for arc in graph.arcs if arc.tail not in hosts]
     prohibited = frozenset(turn for turn in graph.prohibited if turn[1] not in hosts)
-    return Graph(graph.nodes, arcs, prohibited, graph.names)
+    return Graph(graph.nodes, arcs, prohibited, graph.names, graph.demands)

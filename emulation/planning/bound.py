@@ -1,7 +1,11 @@
-"""The upper bound on saturate bandwidth: a multicommodity flow, solved by SciPy's HiGHS."""
+"""The best that any routing could do: a multicommodity flow, solved by SciPy's HiGHS."""
+
+from collections.abc import Mapping
+from itertools import permutations
 
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.emulation.planning.routes import graph_of
+from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.lightest import wn_dijkstra
 from qosnet.protocols.routing.turnnet import StateGraph
 from qosnet.protocols.routing.weights import Shortest
@@ -15,36 +19,44 @@ def saturate_bound(topology: Topology, *, turns: str = "none") -> float | None:
 
     Flows may split over any routes that obey the prohibited turns, so no tables can do better.
     """
+    graph = graph_of(topology, turns)
+    least = least_utilisation(graph, dict.fromkeys(permutations(graph.nodes, 2), 1.0))
+    return 1 / least if least else None
+
+
+def least_utilisation(graph: Graph, rates: Mapping[tuple[int, int], float]) -> float:
+    """Of the fullest arc, when each pair that is connected sends at its rate."""
     try:
         from scipy.optimize import linprog
         from scipy.sparse import coo_array
     except ImportError:
         raise EmulationError("the bound needs SciPy: install qosnet[studies]") from None
 
-    graph = graph_of(topology, turns)
     if not graph.arcs:
-        return None
+        return 0.0
+    nodes, destinations = list(graph.nodes), sorted({destination for _, destination in rates})
     state_graph = graph.derived(StateGraph)
-    size = len(graph.nodes) * sum(map(len, state_graph.steps))
+    size = len(destinations) * sum(map(len, state_graph.steps))
     if size > MAX_VARIABLES:
         raise EmulationError(
             f"the bound for this network is a linear program of {size:,} variables, "
             f"and the limit is {MAX_VARIABLES:,}"
         )
 
-    # Variable 0 is the congestion, in flows per `unit` of capacity. Each other is the flow on one
+    # Variable 0 is the congestion, in `flow`s per `unit` of capacity. Each other is the flow on one
     # step towards one destination, since flows to the same place need not be told apart.
-    unit = min(arc.capacity for arc in graph.arcs)
+    unit, flow = min(arc.capacity for arc in graph.arcs), max(rates.values())
     row_of = {(arc.link, arc.tail): row for row, arc in enumerate(graph.arcs)}
     within_capacity = [(row, 0, -arc.capacity / unit) for row, arc in enumerate(graph.arcs)]
     conserved: list[tuple[int, int, float]] = []
-    supplies: list[int] = []
+    supplies: list[float] = []
     variables = 1
-    for destination in graph.nodes:
+    for destination in destinations:
         tree = wn_dijkstra(state_graph, destination, Shortest())
         on_the_way = [state for state, step in enumerate(tree) if step is not None]
         rows = {state: row for row, state in enumerate(on_the_way, len(supplies))}
-        supplies += [int(state < len(graph.nodes)) for state in on_the_way]
+        sent = {state: rates.get((node, destination), 0) for state, node in enumerate(nodes)}
+        supplies += [sent.get(state, 0) / flow for state in on_the_way]
         for state, row in rows.items():
             for after, arc in state_graph.steps[state]:
                 if after in rows:
@@ -54,6 +66,8 @@ def saturate_bound(topology: Topology, *, turns: str = "none") -> float | None:
                 conserved.append((row, variables, 1))
                 within_capacity.append((row_of[arc.link, arc.tail], variables, 1))
                 variables += 1
+    if not any(supplies):
+        return 0.0
 
     def matrix(entries: list[tuple[int, int, float]], height: int) -> object:
         rows, columns, values = zip(*entries, strict=True)
@@ -69,4 +83,4 @@ def saturate_bound(topology: Topology, *, turns: str = "none") -> float | None:
     )
     if not result.success or result.fun <= 0:
         raise EmulationError(f"the linear program for the bound failed: {result.message}")
-    return unit / float(result.fun)
+    return float(result.fun) * flow / unit

@@ -12,7 +12,7 @@ from itertools import permutations
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qosnet.emulation.core.configs import fields_for
+from qosnet.emulation.core.configs import demand_matrix, fields_for, whole_demands
 from qosnet.emulation.core.parameters import read_parameter
 from qosnet.emulation.planning.tspec import checked_tspec
 from qosnet.node.plugins import PluginError, Reference, load_policy, load_weight
@@ -32,8 +32,13 @@ from qosnet.topologies.text.errors import quoted, suggestion
 from qosnet.topologies.text.units import parse_rate, parse_size, parse_time
 
 
-def graph_of(topology: Topology, turns: str = "none") -> Graph:
-    """The empty network as a switch sees it, with its own prohibited turns and the method's."""
+def graph_of(
+    topology: Topology,
+    turns: str = "none",
+    use_demands: bool = False,
+    without: Collection[int] = (),
+) -> Graph:
+    """The empty network less some links, with its own prohibited turns and the method's."""
     require_choice("turn method", turns, TURN_METHODS)
     nodes = {
         number: Scheduler(**fields_for(Scheduler, node))
@@ -42,10 +47,12 @@ def graph_of(topology: Topology, turns: str = "none") -> Graph:
     arcs = [
         Arc(number, end.a, end.b, residual=end.capacity_bps, **fields_for(Arc, end))
         for number, link in enumerate(topology.links)
+        if number not in without
         for end in link.ends()
     ]
     names = {number: node.name for number, node in enumerate(topology.nodes)}
-    graph = Graph(nodes, arcs, frozenset(topology.prohibited_turns), names)
+    demands = whole_demands(require_demands(topology)) if use_demands else None
+    graph = Graph(nodes, arcs, frozenset(topology.prohibited_turns), names, demands)
     if not (hosts := set(topology.hosts())):
         return graph.prohibiting(prohibited_turns(graph, turns))
     # Switches see no arc that leaves a host. Here a route may begin with one, but not go on by it.
@@ -53,6 +60,15 @@ def graph_of(topology: Topology, turns: str = "none") -> Graph:
     around = topology.neighbors()
     through = ((a, host, c) for host in hosts for a, c in permutations(around[host], 2))
     return graph.prohibiting(prohibited_turns(seen, turns).union(through))
+
+
+def require_demands(topology: Topology) -> Topology:
+    if not demand_matrix(topology):
+        raise InputError(
+            f"{quoted(topology.name or 'the topology')} has no demands; give a file of them"
+            " (--demands FILE)"
+        )
+    return topology
 
 
 def require_choice(what: str, word: str, known: Collection[str]) -> None:
@@ -109,21 +125,27 @@ class RoutePlan:
 
 
 def plan_routes(
-    topology: Topology, algorithm: str | PathWeight = "ebsp", *, turns: str = "none"
+    topology: Topology,
+    algorithm: str | PathWeight = "ebsp",
+    *,
+    turns: str = "none",
+    use_demands: bool = False,
 ) -> RoutePlan:
     """The tables that the switches settle on.
 
     `algorithm` is sp, igp, wsp, bsp, ebsp, balanced, `mine.py:Name,key=value` or a `PathWeight`.
+    With `use_demands`, `balanced` is for the topology's demands, and not for equal ones.
     """
-    graph = graph_of(topology, turns)
-    if isinstance(algorithm, PathWeight):
-        return RoutePlan(topology, graph, algorithm)
+    graph = graph_of(topology, turns, use_demands)
     with weight_of(algorithm) as weight:
         return RoutePlan(topology, graph, weight)
 
 
 @contextmanager
-def weight_of(algorithm: str) -> Iterator[PathWeight]:
+def weight_of(algorithm: str | PathWeight) -> Iterator[PathWeight]:
+    if isinstance(algorithm, PathWeight):
+        yield algorithm
+        return
     with _chosen("routing algorithm", algorithm, PATH_WEIGHTS, PathWeight) as name:
         yield load_weight(name)
 

@@ -24,6 +24,10 @@ def setting_notes(topology: Topology, settings: Settings) -> Iterator[str]:
             "balanced: among peer groups it gives EBSP's routes, since no switch sees all the"
             " flows; `hierarchy: flat` under `protocols` spreads them"
         )
+    if settings.use_demands and settings.premium != "balanced":
+        yield "use_demands: only `premium: balanced` goes by the demands"
+    elif settings.use_demands and not topology.demands:
+        yield "use_demands: the topology has none, so `balanced` takes them to be equal"
     if grouped and settings.alternates:
         yield (
             "alternates: among peer groups there are none, since no switch knows its neighbours'"

@@ -28,7 +28,15 @@ _OWN_DEFAULTS = {
 _DEFAULTS = _HIERARCHY_DEFAULTS | asdict(Settings()) | asdict(Intervals()) | _OWN_DEFAULTS
 # A sweep finds its stored runs by a digest of `document`. So a key that an earlier release did not
 # have is left out while it has its default.
-_LATER_KEYS = ("admission", "advertise_period", "alternates", "best_effort", "crankback", "setup")
+_LATER_KEYS = (
+    "admission",
+    "advertise_period",
+    "alternates",
+    "best_effort",
+    "crankback",
+    "setup",
+    "use_demands",
+)
 
 # `max_age` follows `refresh`, and `predictor` has a note of its own.
 _MODELLED = (
@@ -101,6 +109,7 @@ _PROTOCOLS = {
     "best_effort": _choice(*BEST_EFFORT_WEIGHTS),
     "crankback": _choice("learn", "plain"),
     "alternates": _Key(Value.boolean),
+    "use_demands": _Key(Value.boolean),
     "max_crankbacks": _count(0, 10_000),
     "turns": _choice(*TURN_METHODS),
     "hierarchy": _choice("given", "auto", "flat"),

@@ -29,6 +29,7 @@ local RECORDS = {
     {name = "age", kind = "time", filter = "age", default = 0},
     {name = "candidates", record = "candidate", depth = 1},
     {name = "holdings", record = "holding", depth = 1},
+    {name = "demands", kind = "int", filter = "demands", depth = 2},
   },
   ["backup"] = {
     {name = "token", kind = "int", filter = "backup.token", required = true},

@@ -48,6 +48,7 @@ class Settings(Struct, frozen=True):
     seed: int = 1
     crankback: str = "learn"
     alternates: bool = False
+    use_demands: bool = False
 
     def of(self, kind: type[_Own]) -> _Own:
         """The `settings` that one protocol declares."""
@@ -88,3 +89,4 @@ class SwitchConfig(Struct, frozen=True):
     # The address plan: the node numbers that each peer group's path stands for.
     directory: dict[tuple[str, ...], Members] = {}
     leader_priority: tuple[int, ...] = ()  # from its own group up; the last holds for all above
+    demands: tuple[tuple[int, int], ...] = ()  # (destination, volume) that it and its hosts send

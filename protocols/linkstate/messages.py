@@ -156,6 +156,7 @@ class Advertisement(Message):
     # For each scope from the top down to this one. If there are none, its origin with priority 0.
     candidates: tuple[Candidate, ...] = ()
     holdings: tuple[Holding, ...] = ()  # of a switch's links
+    demands: tuple[tuple[Unsigned[NodeId], Natural], ...] = ()  # (destination, volume) from here
 
     @property
     def label(self) -> str:

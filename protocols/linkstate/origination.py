@@ -135,6 +135,7 @@ class Origination:
             buffer=self._ledger.free_buffer,
             turns=config.prohibited_turns,
             candidates=self._candidates,
+            demands=config.demands,
             holdings=tuple(filter(None, [self._ledger.holding(state.link) for state in links])),
         )
         issued = self._offer(draft)

@@ -1,5 +1,6 @@
 """One scope as a switch sees it: the logical nodes that it can reach, and their links."""
 
+from collections import Counter
 from functools import cached_property
 from operator import attrgetter
 
@@ -32,7 +33,11 @@ class View:
         schedulers = {node: Scheduler(ad.c, ad.d, ad.buffer) for node, ad in self.nodes.items()}
         turns = frozenset((a, node, c) for node, ad in self.nodes.items() for a, c in ad.turns)
         names = {node: ad.label for node, ad in self.nodes.items()}
-        self.graph = Graph(schedulers, arcs, turns, names)
+        demands: Counter[tuple[int, int]] = Counter()
+        for node, ad in self.nodes.items():
+            for destination, volume in ad.demands:
+                demands[node, destination] += volume
+        self.graph = Graph(schedulers, arcs, turns, names, +demands)
         self.has_groups = any(ad.summary for ad in self.nodes.values())
         # All that the graph and the hop-by-hop tables depend on, apart from load.
         nodes = self.nodes.items()
@@ -41,6 +46,7 @@ class View:
             [(node, ad.c, ad.d, ad.summary and ad.summary.shape) for node, ad in nodes],
             [s.link for _, ad in nodes for s in ad.links if s.depth < depth] if depth else (),
             turns,
+            demands,
             self.ips,
         )
 

@@ -1,9 +1,11 @@
-"""`balanced`: a local search from EBSP's routes for a higher saturate bandwidth.
+"""`balanced`: a local search for the routes that load the worst arc least.
 
-Every ordered pair of nodes sends one flow. A move gives one state another next step towards one
-destination, and takes along all the flows that pass there. It is made if it lowers the sum, over
-the arcs, of (flows / capacity) ** p. Doubling p from 2 to 32 turns that sum from the total load
-into the load of the worst arc.
+Every ordered pair of nodes sends one flow, or as many as its demand if the graph has demands. A
+move gives one state another next step towards one destination, and takes along all the flows that
+pass there. It is made if it lowers the sum, over the arcs, of (flows / capacity) ** p. Doubling p
+from 2 to 32 turns that sum from the total load into the load of the worst arc.
+
+Demands are lumpy, so the search ends in worse hollows. It is then repeated from other routes.
 
 Every switch runs the whole search and keeps its own row. They agree because the budget is
 counted in steps, and floats are only added, multiplied and divided, which IEEE 754 makes exact.
@@ -17,13 +19,15 @@ from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.lightest import Tree, wn_dijkstra
 from qosnet.protocols.routing.saturation import flows_in
 from qosnet.protocols.routing.turnnet import StateGraph
-from qosnet.protocols.routing.weights import Balanced
+from qosnet.protocols.routing.weights import PATH_WEIGHTS, PathWeight
 
 BUDGET = 6_000_000  # steps; one is about the work of looking at one arc
 SLICE = 5_000  # steps between yields
 DOUBLINGS = 5
 MAX_SWEEPS = 6  # for each power
 _SETUP_STEPS = 4  # for each step of the state graph and each destination
+_STARTS = ("bsp", "igp", "sp", "ebsp")  # with demands
+_MOST_POWERS_KEPT = 20_000
 _WORTHWHILE = 1 - 1e-9  # a smaller gain may be rounding
 
 
@@ -54,11 +58,27 @@ def _tree_cost(state_graph: StateGraph) -> int:
 class _Routes:
     """The routes to one destination. Each list has an entry for each state."""
 
-    def __init__(self, tree: Tree, number: dict[int, int], sources: int) -> None:
+    def __init__(self, tree: Tree, number: dict[int, int], sent: list[int]) -> None:
         self.after = [-1 if step is None else step[0] for step in tree]
         self.arc = [-1 if step is None else number[id(step[1])] for step in tree]
-        passing = zip(tree, flows_in(tree, sources), strict=True)
+        passing = zip(tree, flows_in(tree, sent), strict=True)
         self.flows = [0 if step is None else flows for step, flows in passing]
+
+
+class _Powers(dict[int, float]):
+    """(load / unit) ** (2 ** doublings), worked out when first asked for."""
+
+    def __init__(self, unit: int, doublings: int) -> None:
+        self._unit, self._doublings = unit, range(doublings)
+
+    def __missing__(self, load: int) -> float:
+        value = load / self._unit
+        for _ in self._doublings:
+            value *= value
+        if len(self) > _MOST_POWERS_KEPT:
+            self.clear()
+        self[load] = value
+        return value
 
 
 class _Search:
@@ -72,29 +92,23 @@ class _Search:
         ]
         self.routes: dict[int, _Routes] = {}
         self.destinations = cycle(graph.nodes)  # a sweep that is cut short starves none of them
-        self.load = [0] * len(graph.arcs)
+        self.load: list[int] = []
         # An arc's term in the sum is scale[arc] * power[load[arc]].
-        narrowest = min((arc.capacity for arc in graph.arcs), default=1)
-        self.scale = [narrowest / arc.capacity for arc in graph.arcs]
-        self.power = [float(flows) for flows in range(len(graph.nodes) * (len(graph.nodes) + 1))]
+        self.scale: list[float] = []
+        self.power: dict[int, float] = {}
+        self.best: dict[int, tuple[list[int], list[int]]] = {}
+        self.least: Fraction | None = None  # the congestion of `best`
         self.spent = 0
         self.next_pause = SLICE
 
     def run(self) -> Generator[None, None, dict[int, Tree]]:
-        yield from self._start()
-        best, least = self._snapshot(), self._congestion()
-        for doubling in range(DOUBLINGS):
-            self.scale = [value * value for value in self.scale]
-            self.power = [value * value for value in self.power]
-            limit = self.spent + (BUDGET - self.spent) // (DOUBLINGS - doubling)
-            for _ in range(MAX_SWEEPS):
-                moved = yield from self._sweep(limit)
-                if not moved:
-                    break
-                if (congestion := self._congestion()) < least:
-                    best, least = self._snapshot(), congestion
+        setting_up = len(self.graph.nodes) * _tree_cost(self.state_graph)
+        for start in _STARTS if self.graph.demands else ("ebsp",):
+            if self.spent + 2 * setting_up <= BUDGET or not self.spent:
+                yield from self._start(PATH_WEIGHTS[start]())
+                yield from self._descend()
         trees: dict[int, Tree] = {}
-        for destination, (afters, arcs) in best.items():
+        for destination, (afters, arcs) in self.best.items():
             trees[destination] = [
                 None if after < 0 else (after, self.graph.arcs[arc])
                 for after, arc in zip(afters, arcs, strict=True)
@@ -103,11 +117,27 @@ class _Search:
             yield from self._pause()
         return trees
 
-    def _start(self) -> Generator[None, None, None]:
-        cost = _tree_cost(self.state_graph)
-        for destination in self.graph.nodes:
-            tree = wn_dijkstra(self.state_graph, destination, Balanced())
-            routes = self.routes[destination] = _Routes(tree, self.number, len(self.graph.nodes))
+    def _descend(self) -> Generator[None, None, None]:
+        self._keep_if_best()
+        narrowest = min((arc.capacity for arc in self.graph.arcs), default=1)
+        self.scale = [narrowest / arc.capacity for arc in self.graph.arcs]
+        unit = max(self.graph.demands.values(), default=1)
+        for doubling in range(DOUBLINGS):
+            self.scale = [value * value for value in self.scale]
+            self.power = _Powers(unit, doubling + 1)
+            limit = self.spent + (BUDGET - self.spent) // (DOUBLINGS - doubling)
+            for _ in range(MAX_SWEEPS):
+                if not (yield from self._sweep(limit)):
+                    break
+                self._keep_if_best()
+
+    def _start(self, weight: PathWeight) -> Generator[None, None, None]:
+        cost, nodes, demands = _tree_cost(self.state_graph), self.graph.nodes, self.graph.demands
+        self.load = [0] * len(self.graph.arcs)
+        for destination in nodes:
+            tree = wn_dijkstra(self.state_graph, destination, weight)
+            sent = [demands.get((node, destination), 0) if demands else 1 for node in nodes]
+            routes = self.routes[destination] = _Routes(tree, self.number, sent)
             for arc, flows in zip(routes.arc, routes.flows, strict=True):
                 if flows:
                     self.load[arc] += flows
@@ -119,8 +149,11 @@ class _Search:
             self.next_pause = self.spent + SLICE
             yield
 
-    def _snapshot(self) -> dict[int, tuple[list[int], list[int]]]:
-        return {node: (routes.after[:], routes.arc[:]) for node, routes in self.routes.items()}
+    def _keep_if_best(self) -> None:
+        congestion = self._congestion()
+        if self.least is None or congestion < self.least:
+            self.best = {node: (each.after[:], each.arc[:]) for node, each in self.routes.items()}
+            self.least = congestion
 
     def _congestion(self) -> Fraction:
         """The most flows per bit/s on any arc: the inverse of the saturate bandwidth."""

@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 Turn = tuple[int, int, int]
+Demands = Mapping[tuple[int, int], int]  # by source and destination; only the ratios count
 _Derived = TypeVar("_Derived")
 
 
@@ -41,7 +42,7 @@ class Graph:
     It keeps the arcs that it is given, less those that no route could use: loops, arcs with no
     capacity and arcs to or from an unknown node. `nodes` is in order of id, and each list in
     `out` in order of head, then link. That order breaks every tie. `names` has each node's name;
-    a node that stands for a peer group has the group's path.
+    a node that stands for a peer group has the group's path. `demands` is empty if none are known.
     """
 
     def __init__(
@@ -50,7 +51,9 @@ class Graph:
         arcs: Iterable[Arc],
         prohibited: frozenset[Turn] = frozenset(),
         names: Mapping[int, str] | None = None,
+        demands: Demands | None = None,
     ) -> None:
+        self.demands: Demands = demands or {}
         self.names: Mapping[int, str] = names or {}
         self.nodes = {node: nodes[node] for node in sorted(nodes)}
         self.arcs = [
@@ -88,7 +91,7 @@ class Graph:
     def without(self, arcs: Collection[tuple[int, int]]) -> "Graph":
         """An independent copy that lacks these (link, tail) arcs."""
         kept = [replace(arc) for arc in self.arcs if (arc.link, arc.tail) not in arcs]
-        graph = Graph(self.nodes, kept, self.prohibited, self.names)
+        graph = Graph(self.nodes, kept, self.prohibited, self.names, self.demands)
         graph.cut_from = self.cut_from or self
         return graph
 
@@ -97,7 +100,8 @@ class Graph:
         prohibited = self.prohibited.union(turns)
         if len(prohibited) == len(self.prohibited):
             return self
-        return Graph(self.nodes, [replace(arc) for arc in self.arcs], prohibited, self.names)
+        arcs = [replace(arc) for arc in self.arcs]
+        return Graph(self.nodes, arcs, prohibited, self.names, self.demands)
 
     def derived(self, build: Callable[["Graph"], _Derived]) -> _Derived:
         """What `build` makes of this graph: built on first use, and kept with the graph."""

@@ -29,7 +29,7 @@ def saturation(graph: Graph, trees: Iterable[Tree]) -> Saturation | None:
     pairs = 0
     for tree in trees:
         pairs += len(graph.nodes) - tree[: len(graph.nodes)].count(None)
-        for step, flows in zip(tree, flows_in(tree, len(graph.nodes)), strict=True):
+        for step, flows in zip(tree, flows_in(tree, [1] * len(graph.nodes)), strict=True):
             if step is not None and flows:
                 load[step[1].link, step[1].tail] += flows
     if not pairs:
@@ -39,9 +39,9 @@ def saturation(graph: Graph, trees: Iterable[Tree]) -> Saturation | None:
     return Saturation(bottleneck, flows, pairs, load.total())
 
 
-def flows_in(tree: Tree, sources: int) -> list[int]:
-    """The flows that pass each state when the first `sources` states, the nodes, send one each."""
-    flows = [1] * sources + [0] * (len(tree) - sources)
+def flows_in(tree: Tree, sent: list[int]) -> list[int]:
+    """What passes each state when the first states, which are the nodes, send that much."""
+    flows = sent + [0] * (len(tree) - len(sent))
     feeders = [0] * len(tree)
     for step in tree:
         if step is not None:

@@ -3,7 +3,7 @@
 import colorsys
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from html import escape
 
 from qosnet.topologies.describing import both_ways, in_use
@@ -20,13 +20,19 @@ _FONT = 11
 _LONGEST_LABEL = 24
 _CELL = 4  # labels claim the page in squares of this side
 _LINK_COLOR = "#8b97a6"
+# Each step is darker than the last, so the order survives grey print and colour blindness.
+_HEAT = ("#c5ced8", "#f2c14e", "#ee8434", "#cf2e2e", "#4a0d4f")
+_HEAT_ROW = 24
+
+Utilisation = Mapping[tuple[int, int], float]  # by link and sending node
 
 
-def to_svg(topology: Topology) -> str:
+def to_svg(topology: Topology, utilisation: Utilisation | None = None, caption: str = "") -> str:
     """Nodes take the colour of their top group, and a link's width follows its capacity.
 
     Hosts are square, and external nodes hollow.
     A name is left out where it would cover another, but pointing at a node or link shows it.
+    With `utilisation`, each half of a link takes the colour of what leaves that end.
     """
     count = len(topology.nodes)
     unit_points = layout(topology)
@@ -35,8 +41,9 @@ def to_svg(topology: Topology) -> str:
     side = min(2000.0, max(500.0, 110 * math.sqrt(count / max(0.2, min(extent)))))
     used_width, used_height = (part * side for part in extent)
     width = max(_LEAST_WIDTH, used_width + 2 * _MARGIN)
-    height = used_height + _MARGIN + _HEADER + 20
-    left, top = (width - used_width) / 2, _HEADER + _MARGIN / 2
+    header = _HEADER + (2 * _HEAT_ROW if utilisation else 0)
+    height = used_height + _MARGIN + header + 20
+    left, top = (width - used_width) / 2, header + _MARGIN / 2
     points = [(left + x * side, top + y * side) for x, y in unit_points]
     radius = 5.0 if count <= 200 else 3.5 if count <= 2000 else 2.0
     widths = _link_widths(topology)
@@ -46,8 +53,9 @@ def to_svg(topology: Topology) -> str:
         f"<title>{escape(topology.name)}</title>",
         '<rect width="100%" height="100%" fill="white"/>',
         *_header(topology, widths),
+        *(_heat_legend(utilisation, caption) if utilisation else ()),
         f'<g fill="none" stroke="{_LINK_COLOR}" stroke-opacity="0.8" stroke-linecap="round">',
-        *_links(topology, points, widths),
+        *_links(topology, points, widths, utilisation or {}),
         '</g><g stroke="white">',
         *_nodes(topology, points, radius),
         '</g><g fill="#1c2530">',
@@ -81,23 +89,58 @@ def _header(topology: Topology, widths: dict[int, float]) -> Iterator[str]:
         yield f'<text x="{x + 32}" y="48" fill="#556">{human_rate(bps)}</text>'
 
 
-def _links(topology: Topology, points: list[Position], widths: dict[int, float]) -> Iterator[str]:
+def _heat_step(utilisation: Utilisation) -> float:
+    """A quarter of full, or a finer step if no link is even that full."""
+    most = max(utilisation.values())
+    return 0.25 if most > 0.25 or not most else 2 ** math.ceil(math.log2(most * 100 / 4)) / 100
+
+
+def _heat_legend(utilisation: Utilisation, caption: str) -> Iterator[str]:
+    step, y = _heat_step(utilisation), 48 + _HEAT_ROW
+    about = f"{caption}. Each half of a link shows what leaves its end."
+    yield f'<text x="20" y="{y}" fill="#556">{escape(about)}</text>'
+    labels = [f"to {100 * step * level:.3g}%" for level in range(1, 5)]
+    for level, label in enumerate([*labels, "over 100%"] if step == 0.25 else labels):
+        x = 20 + 110 * level
+        yield f'<path d="M{x} {y + 16}h26" stroke="{_HEAT[level]}" stroke-width="4"/>'
+        yield f'<text x="{x + 32}" y="{y + 20}" fill="#556">{label}</text>'
+
+
+def _curve(*points: complex) -> str:
+    return "M{} Q{} {}".format(*(f"{p.real:.1f} {p.imag:.1f}" for p in points))
+
+
+def _links(
+    topology: Topology, points: list[Position], widths: dict[int, float], utilisation: Utilisation
+) -> Iterator[str]:
+    step = _heat_step(utilisation) if utilisation else 1
     pairs = [(min(link.a, link.b), max(link.a, link.b)) for link in topology.links]
     parallel, attributes = Counter(pairs), in_use(topology.links)
     drawn: defaultdict[tuple[int, int], int] = defaultdict(int)
-    for link, pair in zip(topology.links, pairs, strict=True):
+    for number, (link, pair) in enumerate(zip(topology.links, pairs, strict=True)):
         start, end = complex(*points[pair[0]]), complex(*points[pair[1]])
         # Parallel links bow out to either side.
         bow = (drawn[pair] - (parallel[pair] - 1) / 2) * min(16, 70 / parallel[pair])
         drawn[pair] += 1
         middle = (start + end) / 2 + 1j * bow * (end - start) / (abs(end - start) or 1)
-        path = "M{} Q{} {}".format(*(f"{p.real:.1f} {p.imag:.1f}" for p in (start, middle, end)))
         names = " – ".join(topology.nodes[node].name for node in pair)
         forwards = leaving(link, pair[0])
         figures = (f"{each.key} {both_ways(each, forwards)}" for each in attributes)
         about = escape(f"{names}: {'; '.join(figures)}")
         width = max(0.5, widths[_wider_way(link)] / math.sqrt(parallel[pair]))
-        yield f'<path d="{path}" stroke-width="{width:.1f}"><title>{about}</title></path>'
+        if not utilisation:
+            path = _curve(start, middle, end)
+            yield f'<path d="{path}" stroke-width="{width:.1f}"><title>{about}</title></path>'
+            continue
+        for node, point in zip(pair, (start, end), strict=True):
+            share = utilisation.get((number, node), 0)
+            level = min(max(math.ceil(share / step) - 1, 0), len(_HEAT) - 1)
+            half = _curve(point, (point + middle) / 2, (start + 2 * middle + end) / 4)
+            yield (
+                f'<path d="{half}" stroke="{_HEAT[level]}" stroke-width="{width + 1.6:.1f}"'
+                f' stroke-opacity="1" stroke-linecap="butt"><title>{share:,.1%} from'
+                f" {escape(topology.nodes[node].name)}. {about}</title></path>"
+            )
 
 
 def _color(index: int) -> str:
