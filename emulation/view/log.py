@@ -30,6 +30,7 @@ _NOTES: dict[str, Callable[[dict[str, Any]], str]] = {
     "flow_started": lambda note: f"Flow {note['flow']} starts: {note['note']}",
     "flow_ended": lambda note: f"Flow {note['flow']} ends, {note['note']}",
     "call_unused": lambda note: str(note["note"]),
+    "no_effect": lambda note: str(note["note"]),
     "mark": lambda note: f"Mark {note['id']} is in force at {note['node']}",
     "unmark": lambda note: f"Mark {note['id']} is withdrawn",
     "share": lambda _: "The classes now share the links differently",
@@ -75,7 +76,7 @@ class Log(CallObserver):
         assert outcome
         name, told = offer.call, self._replay.reasons.of(call).get(attempt.number)
         for block, reason in zip(attempt.blocks, told.blocks if told else (), strict=False):
-            text = f"Call {name} is cranked back at {self._names[block.node]}. {reason}"
+            text = f"Call {name} is blocked at {self._names[block.node]}. {reason}"
             self._say(block.time, "crankback", text, name)
         if isinstance(outcome, CallRejected):
             ends = self._way((offer.node, offer.destination))
