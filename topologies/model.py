@@ -8,7 +8,7 @@ import shlex
 import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -24,6 +24,9 @@ from qosnet.topologies.text.queue_size import (
     format_queue,
     human_queue,
 )
+
+if TYPE_CHECKING:
+    import networkx
 
 
 def _scheduler_term(key: str, graph_key: str, read: Any, write: Any) -> Attribute:
@@ -197,6 +200,25 @@ def joined(there: Link, back: Link) -> Link:
     return simplified(replace(there, **{to: getattr(back, field) for field, to in _DIRECTED}))
 
 
+def node_data(node: Node) -> dict[str, Any]:
+    """Its attributes as GraphML and networkx have them, but for its position."""
+    return _graph_data([each for each in NODE_ATTRIBUTES if each.key != POSITION.key], node)
+
+
+def edge_data(link: Link, source: str) -> dict[str, Any]:
+    """The same for a link, whose `a` has that name."""
+    back = {
+        f"{schema.OUR_PREFIX}{each.reverse_field}": each.plain(value)
+        for each, value in differences(link).items()
+    }
+    return _graph_data(LINK_ATTRIBUTES, link) | back | ({schema.FROM_KEY: source} if back else {})
+
+
+def _graph_data(attributes: Sequence[Attribute], element: Node | Link) -> dict[str, Any]:
+    data = {each.graph_key: each.plain(value) for each, value in schema.stated(attributes, element)}
+    return {key: ",".join(x) if isinstance(x, list) else x for key, x in data.items()}
+
+
 class Demand(Struct, frozen=True):
     """One entry of a traffic matrix. Its volume is in bit/s if `Topology.demands_in_bps`."""
 
@@ -274,6 +296,38 @@ class Topology(Struct, frozen=True, dict=True):
             found[a].append(b)
             found[b].append(a)
         return found
+
+    def to_networkx(self, directed: bool = False) -> "networkx.MultiGraph[str]":
+        """Nodes go by name, and an edge's key is its link's id. `load` reads it back.
+
+        `directed` gives a MultiDiGraph, with each direction's own figures on its edge.
+        """
+        import networkx
+
+        names = [node.name for node in self.nodes]
+        graph: networkx.MultiGraph[str]
+        graph = (
+            networkx.MultiDiGraph(name=self.name)
+            if directed
+            else networkx.MultiGraph(name=self.name)
+        )
+        for node in self.nodes:
+            place = {"pos": node.position} if node.position else {}
+            graph.add_node(node.name, **node_data(node), **place)
+        one_way: dict[str, Any] = {back: None for _, back in _DIRECTED}
+        for number, link in enumerate(self.links):
+            for end in [replace(end, **one_way) for end in link.ends()] if directed else [link]:
+                data = edge_data(end, names[end.a])
+                graph.add_edge(names[end.a], names[end.b], number, weight=end.weight, **data)
+        for each in self.demands:
+            row = graph.graph.setdefault("demands", {}).setdefault(names[each.source], {})
+            row[names[each.destination]] = row.get(names[each.destination], 0) + each.volume
+        if self.demands_in_bps:
+            graph.graph["demand_unit"] = "bps"
+        if self.prohibited_turns:
+            turns = self.prohibited_turns
+            graph.graph["prohibited_turns"] = [[names[node] for node in turn] for turn in turns]
+        return graph
 
     def components(self) -> list[list[int]]:
         """The sorted node ids of each connected part, in the order of their least ids."""

@@ -15,6 +15,8 @@ from qosnet.topologies.text.queue_size import QueueSize, parse_queue
 REVERSE = "reverse_"
 # Other tools' files have keys of their own, and their `weight` may mean anything.
 OUR_PREFIX = "qosnet_"
+# An undirected edge's two ends may be swapped, so one with `reverse_` figures names its `a`.
+FROM_KEY = f"{OUR_PREFIX}from"
 _HIGHEST_PRIORITY = 255
 _MOST_RISKS, _LONGEST_RISK = 32, 64  # every advertisement of the link carries them
 

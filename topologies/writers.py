@@ -1,24 +1,17 @@
 """A topology as the text of a file."""
 
 import json
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 from qosnet.topologies.geometry import are_degrees
 from qosnet.topologies.model import (
-    LINK_ATTRIBUTES,
-    NODE_ATTRIBUTES,
-    POSITION,
-    Link,
-    Node,
     Topology,
-    differences,
+    edge_data,
+    node_data,
 )
-from qosnet.topologies.readers.attributes import FROM_KEY
 from qosnet.topologies.readers.graphml import EXTRAS, EXTRAS_KEY
 from qosnet.topologies.readers.native import to_document
-from qosnet.topologies.schema import OUR_PREFIX, Attribute, stated
 from qosnet.topologies.text.dumping import dump_document
 
 _GRAPHML_TYPES = {str: "string", int: "long", float: "double"}
@@ -52,30 +45,20 @@ def to_graphml(topology: Topology) -> str:
     describe(graph, name=topology.name, **{EXTRAS_KEY: json.dumps(extras) if extras else ""})
     in_degrees = are_degrees(node.position for node in topology.nodes if node.position)
     axes = ("Longitude", "Latitude") if in_degrees else ("x", "y")
-    scalars = [each for each in NODE_ATTRIBUTES if each.key != POSITION.key]
     for node in topology.nodes:
         describe(
             ElementTree.SubElement(graph, "node", id=node.name),
             label=node.name,
-            **_graph_data(scalars, node),
+            **node_data(node),
             **{axis: float(part) for axis, part in zip(axes, node.position or (), strict=False)},
         )
     for index, link in enumerate(topology.links):
         ends = {"source": topology.nodes[link.a].name, "target": topology.nodes[link.b].name}
         edge = ElementTree.SubElement(graph, "edge", {"id": f"e{index}", **ends})
-        describe(edge, **_graph_data(LINK_ATTRIBUTES, link))
-        for each, value in differences(link).items():
-            describe(edge, **{f"{OUR_PREFIX}{each.reverse_field}": each.plain(value)})
-        if differences(link):
-            describe(edge, **{FROM_KEY: ends["source"]})
+        describe(edge, **edge_data(link, ends["source"]))
     root.append(graph)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
-
-
-def _graph_data(attributes: Iterable[Attribute], element: Node | Link) -> dict[str, Any]:
-    data = {each.graph_key: each.plain(value) for each, value in stated(attributes, element)}
-    return {key: ",".join(x) if isinstance(x, list) else x for key, x in data.items()}
 
 
 WRITERS: dict[str, Callable[[Topology], str]] = {

@@ -10,11 +10,10 @@ from xml.etree import ElementTree
 import networkx as nx
 import pytest
 from msgspec.structs import replace
-from rig import Rig
 from scenarios import qosnet
 from topology_samples import REAL_FILES, needs_real_files
 
-from qosnet.emulation import draw_loads, plan_loads, plan_routes
+from qosnet.emulation import draw_loads, plan_loads, plan_routes, run
 from qosnet.emulation.features.registry import read_scenario
 from qosnet.topologies import InputError, load
 from qosnet.topologies.model import Demand
@@ -102,7 +101,9 @@ def test_loads_are_the_demands_along_the_tables_and_no_less_than_the_bound(algor
 
 
 def test_the_bound_for_one_demand_is_its_share_of_the_maximum_flow():
-    topology = replace(load("sndlib/polska", capacity="10Mbps..90Mbps"), demands=(Demand(0, 7, 9),))
+    topology = replace(
+        load("sndlib/polska", capacity="10Mbps..90Mbps"), demands=(Demand(0, 7, 9e6),)
+    )
     graph = nx.Graph((x.a, x.b, {"capacity": x.capacity_bps}) for x in topology.links)
     least = plan_loads(topology, bound=True).least_max_utilisation
     assert least == pytest.approx(9e6 / nx.maximum_flow_value(graph, 0, 7))
@@ -156,18 +157,26 @@ def test_repetitas_published_utilisations(graph, demands, expected):
     assert plan_loads(topology, ecmp=True).max_utilisation == pytest.approx(expected, abs=5e-4)
 
 
-@pytest.mark.parametrize("turns", ["none", "prohibition"])
-def test_switches_that_each_know_their_own_demands_settle_on_the_plan(turns):
-    whole = load("sndlib/polska", capacity="100Mbps..1Gbps")
-    rig, last = Rig(whole, premium="balanced", turns=turns, use_demands=True), len(whole.links) - 1
-    cut = replace(whole, links=whole.links[:last])
-    for topology in (whole, cut) if turns == "none" else (whole,):  # a turn set outlasts a cut
-        rig.set_carrier(last, last < len(topology.links))
-        rig.settle()
-        plan = plan_routes(topology, "balanced", turns=turns, use_demands=True)
-        assert plan.tables != plan_routes(topology, "balanced", turns=turns).tables
-        for node in whole.nodes:
-            assert rig.ask(node.name, "tables").premium == plan.forwarding(node.name)
+@pytest.mark.parametrize(
+    ("backend", "turns", "cut"),
+    [("sim", "none", True), ("sim", "prohibition", False), ("loopback", "none", False)],
+)
+def test_switches_that_each_know_their_own_demands_settle_on_the_plan(
+    backend, turns, cut, tmp_path
+):
+    topology = load("sndlib/polska", capacity="100Mbps..1Gbps")
+    protocols = {"premium": "balanced", "turns": turns, "use_demands": True}
+    ends = [topology.nodes[node].name for node in (topology.links[-1].a, topology.links[-1].b)]
+    events = [{"at": "0s", "fail": {"link": ends}}] if cut else []
+    run(
+        {"topology": topology, "protocols": protocols, "events": events},
+        backend=backend,
+        out=tmp_path,
+    )
+    left = replace(topology, links=topology.links[:-1]) if cut else topology
+    plan = plan_routes(left, "balanced", turns=turns, use_demands=True)
+    assert json.loads((tmp_path / "tables.json").read_text())["premium"] == plan.tables
+    assert plan.tables != plan_routes(left, "balanced", turns=turns).tables
 
 
 @pytest.mark.parametrize(

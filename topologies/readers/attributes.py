@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 from qosnet.topologies.geometry import fibre_delay_ns
-from qosnet.topologies.schema import OUR_PREFIX
 from qosnet.topologies.text import units
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.parsing import Null
@@ -28,8 +27,6 @@ _KEY = re.compile(
     rf"(?:(?:link|edge)[ _-]?)?({'|'.join(_QUANTITIES)})(?:[ _,/(\[-]*(?:in )?([^()\[\]]+)[)\]]?)?"
 )
 _UNIT_ALONE = {"km": "distance km", "mbps": "capacity mbps", "gbps": "capacity gbps"}
-# An undirected edge's two ends may be swapped, so one with `reverse_` figures names its `a`.
-FROM_KEY = f"{OUR_PREFIX}from"
 
 
 @lru_cache(maxsize=1024)

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from msgspec.structs import replace
-
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import Element
 from qosnet.topologies.readers.graphs import GraphReader
-from qosnet.topologies.readers.native import from_document, to_document
+from qosnet.topologies.readers.native import with_sections
 from qosnet.topologies.text.documents import parse_document
 from qosnet.topologies.text.errors import InputError
 
@@ -100,5 +98,4 @@ def _nodes(
 
 def _with_extras(topology: Topology, text: str) -> Topology:
     extras = parse_document(text, f"the {EXTRAS_KEY} key").fields(*EXTRAS)
-    whole = from_document(to_document(topology) | {key: extras[key].raw for key in extras})
-    return replace(whole, notes=topology.notes)
+    return with_sections(topology, {key: extras[key].raw for key in extras})

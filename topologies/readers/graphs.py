@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from qosnet.topologies.geometry import Position
 from qosnet.topologies.model import LINK_ATTRIBUTES, NODE_ATTRIBUTES, POSITION, Node, Topology
-from qosnet.topologies.readers.attributes import FROM_KEY, Attributes, folded
+from qosnet.topologies.readers.attributes import Attributes, folded
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.edges import EdgeReader
 from qosnet.topologies.readers.hosts import finish_with_hosts
-from qosnet.topologies.schema import OUR_PREFIX, Attribute
+from qosnet.topologies.schema import FROM_KEY, OUR_PREFIX, Attribute
 from qosnet.topologies.text import limits, units
 from qosnet.topologies.text.errors import InputError
 

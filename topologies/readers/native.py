@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from msgspec.structs import replace
+
 from qosnet.topologies.model import (
     LINK_ATTRIBUTES,
     NODE_ATTRIBUTES,
@@ -147,6 +149,11 @@ def read_demand(demand: Value, draft: Draft) -> None:
         fields = demand.fields(*keys, required=keys)
     ends = fields["from"].parse(draft.node_id), fields["to"].parse(draft.node_id)
     fields["volume"].parse(lambda text: draft.add_demand(*ends, text))
+
+
+def with_sections(topology: Topology, sections: dict[str, Any]) -> Topology:
+    """For what a graph format has no place for, and carries in the native form."""
+    return replace(from_document(to_document(topology) | sections), notes=topology.notes)
 
 
 def to_document(topology: Topology) -> dict[str, Any]:

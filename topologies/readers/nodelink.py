@@ -10,6 +10,7 @@ from qosnet.topologies.readers.attributes import folded
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.graphs import GraphReader
 from qosnet.topologies.readers.lines import records
+from qosnet.topologies.readers.native import with_sections
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted
 from qosnet.topologies.text.limits import check_size
@@ -28,7 +29,7 @@ def read_networkx(graph: Any) -> Topology:
         for source, target, attributes in graph.edges(data=True):
             reader.add_edge(source, target, attributes)
         _add_demands(draft, graph.graph, {str(key): key for key in graph})
-        return reader.finish(graph.is_directed())
+        return _with_turns(reader.finish(graph.is_directed()), graph.graph)
 
 
 def read_networkx_edges(text: str, draft: Draft) -> Topology:
@@ -94,7 +95,7 @@ def read_node_link(document: Value, draft: Draft | None = None) -> Topology:
             reader.add_edge(_key(attributes["source"]), _key(attributes["target"]), attributes)
         draft.where = "graph.demands"
         _add_demands(draft, graph, {})
-        return reader.finish(directed)
+        return _with_turns(reader.finish(directed), graph)
 
 
 def _name(key: object) -> str:
@@ -105,6 +106,11 @@ def _name(key: object) -> str:
 def _key(raw: object) -> str:
     """JSON turns a tuple, such as a grid's (0, 1), into a list."""
     return f"({', '.join(map(_key, raw))})" if isinstance(raw, list) else str(raw)
+
+
+def _with_turns(topology: Topology, graph: Mapping[str, Any]) -> Topology:
+    key = "prohibited_turns"
+    return with_sections(topology, {key: graph[key]}) if graph.get(key) else topology
 
 
 def _add_demands(draft: Draft, graph: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
