@@ -16,6 +16,7 @@ from qosnet.emulation.cli.options import (
     DemandsOption,
     FormatOption,
     JsonOption,
+    MirrorOption,
     ScaleOption,
     SeedOption,
     TopologyArgument,
@@ -72,6 +73,7 @@ def route(
     use_demands: Annotated[
         bool, typer.Option("--use-demands", help="Route the demands that the topology brings.")
     ] = False,
+    mirror_demands: MirrorOption = None,
     demand_unit: Annotated[
         str | None,
         typer.Option(metavar="RATE", help="What 1 is in bare volumes.", rich_help_panel=_LOADS),
@@ -109,7 +111,9 @@ def route(
             raise InputError(f"--{flag} needs demands: add --demands FILE or --use-demands")
     check_drawing(draw)
     reading = {"format": format, "columns": columns, "delay_unit": delay_unit}
-    topology = load_topology(source, capacity, delay, scale, seed, demands, **reading)
+    topology = load_topology(
+        source, capacity, delay, scale, seed, demands, mirror_demands=mirror_demands, **reading
+    )
     names = [node.name for node in topology.nodes]
     shown = [names[topology.node_id(name)] for name in nodes] if nodes else names
     loads, routing = None, f"{algorithm} with ECMP" if ecmp else algorithm
