@@ -99,6 +99,10 @@ class Draft:
         if count:
             self._tallies[text, noun] += count
 
+    @property
+    def has_nodes(self) -> bool:
+        return bool(self._nodes)
+
     def __contains__(self, key: Hashable) -> bool:
         return _canonical(key) in self._ids
 

@@ -1,86 +1,187 @@
-"""A table with one link a row."""
+"""A table with one link a row, or with one node and its neighbours a row."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 
-from qosnet.topologies.model import Topology
-from qosnet.topologies.readers.attributes import is_bare, meaning_of, parse_quantity
-from qosnet.topologies.readers.draft import FROM_DISTANCE, Draft
-from qosnet.topologies.readers.speeds import speed_in_label
-from qosnet.topologies.readers.spreadsheet import Table
-from qosnet.topologies.text import units
+from qosnet.topologies.readers import headings
+from qosnet.topologies.readers.attributes import is_bare
+from qosnet.topologies.readers.cells import (
+    NO_VALUE,
+    USUAL_UNITS,
+    link_fields,
+    meaning_from_unit,
+    meaning_of_bare,
+    parse_figure,
+)
+from qosnet.topologies.readers.counts import Pairs
+from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.headings import Meaning
+from qosnet.topologies.readers.layout import PORT_NAME, Layout, two_readings
+from qosnet.topologies.readers.spreadsheet import Sheet
 from qosnet.topologies.text.encoding import printable
 from qosnet.topologies.text.errors import InputError, quoted
 
-_Meaning = tuple[str, str]  # a quantity, and the unit of its bare numbers
-
-_NO_VALUE = {"", "-", "n/a", "na", "none", "null", "?", "{}"}
-_USUAL_UNITS = {"capacity": "Mbps", "delay": "ms"}
-_ETHERNET = re.compile(r"(?:\d+ ?x ?)?\d+(?:\.\d)? ?(?:M|G|GE|GbE|GigE)", re.IGNORECASE)
+_WITH_PORT = re.compile(rf"(.+?)(?:[-:. ]{PORT_NAME}|:\d+)")
+_SYNTAX = re.compile(r"^[^(]*\)|\([^)]*$|^[^\[]*\]|\[[^\]]*$|[{}]|^=$|->")
 
 
-def read_edge_list(text: str, draft: Draft) -> Topology:
-    table = Table(text, draft)
-    columns = None if table.headings is None else _meanings(table.headings, draft)
-    for row in table.rows():
-        a, b = draft.ensure_node(row.source), draft.ensure_node(row.target)
-        figures: dict[str, int] = {}
+def add_edge_list(sheet: Sheet, draft: Draft) -> None:
+    """Adds each row as a line from one node to another."""
+    columns = draft.hints.take_columns()
+    table = Layout(sheet, draft, columns)
+    others = [column for column in range(table.width) if column not in table.ends]
+    meanings = _by_heading(table, draft, columns) if table.headings else _unheaded(table, draft)
+    # A column with no heading is read cell by cell, by the units.
+    unnamed = [c for c in others if c not in meanings and not "".join(table.headings[c : c + 1])]
+    if table.headings:
+        unnamed = [column for column in unnamed if _has_units(table, column)]
+    read = sorted([*meanings, *unnamed])
+    settled = sheet.number_reader(row.cell(column) for row in table.rows for column in read)
+    if not columns:
+        for column in _unreadable(table, meanings, settled, draft):
+            read.remove(column)
+    _note_left_out(table, [column for column in others if column not in read], draft)
+    for row, (source, target) in zip(table.rows, _without_ports(table.pairs(), draft), strict=True):
+        draft.where = row.line
+        a, b = _node(source, draft), _node(target, draft)
+        figures = []
         with draft.naming_link(a, b):
-            for column, cell in enumerate(row.cells):
-                if cell.casefold() in _NO_VALUE:
-                    continue
-                meaning = _meaning_from_unit(cell) if columns is None else columns[column]
-                if meaning and meaning[0] in figures:
-                    raise InputError(f"the {meaning[0]} is given twice")
-                if meaning:
-                    figures[meaning[0]] = _figure(table.settled(cell), *meaning)
-        if "distance" in figures and "delay" not in figures:
-            draft.note(FROM_DISTANCE, "link")
-        draft.add_link(a, b, figures.get("capacity"), figures.get("delay", figures.get("distance")))
-    draft.join_directions_if_paired()
-    return draft.finish()
+            for column in read if a != b else ():
+                if (cell := row.cell(column)).casefold() not in NO_VALUE:
+                    meaning = meanings.get(column) or _meaning_of_cell(cell, table)
+                    figures.append((meaning, parse_figure(settled(cell), meaning, draft)))
+            fields = link_fields(figures, draft)
+        draft.add_link(a, b, **fields)
 
 
-def _meanings(headings: list[str], draft: Draft) -> list[_Meaning | None]:
-    meanings = [meaning_of(heading) for heading in headings]
-    ignored = []
-    for heading, meaning in zip(headings, meanings, strict=True):
-        if heading and not meaning:
-            ignored.append(quoted(printable(heading)))
-            if known := meaning_of(re.split(r"[(\[]", heading)[0]):
-                example = f"{known[0]} ({_USUAL_UNITS.get(known[0], 'km')})"
-                raise InputError(
-                    f"the heading {quoted(heading)} has an unknown unit: try {example}"
-                )
-    if ignored:
-        draft.note(f"file: left out the columns {', '.join(ignored[:10])}")
+def add_adjacency_list(sheet: Sheet, draft: Draft) -> None:
+    """Adds a link from each row's first node to each of the others, unless it is there already."""
+    unanswered: Counter[tuple[int, int]] = Counter()
+    for row in sheet.rows:
+        draft.where = row.line
+        a, *others = (_node(name, draft) for name in _adjacent(row.cells))
+        for b in others:
+            if unanswered[b, a]:
+                unanswered[b, a] -= 1
+            else:
+                unanswered[a, b] += 1
+                draft.add_link(a, b)
+
+
+def _adjacent(cells: list[str]) -> list[str]:
+    names = [cells[0].removesuffix(":"), *cells[1:]]
+    return [name for name in names if name not in ("", ":")] or [cells[0]]
+
+
+def _node(name: str, draft: Draft) -> int:
+    if name not in draft and _SYNTAX.search(name[:300]):
+        raise InputError(f"{quoted(name)} is not a node's name; is this file an edge list?")
+    return draft.ensure_node(name)
+
+
+def _has_units(table: Layout, column: int) -> bool:
+    cells = {row.cell(column) for row in table.rows} - NO_VALUE
+    return all(map(meaning_from_unit, cells))
+
+
+def _by_heading(table: Layout, draft: Draft, columns: list[str]) -> dict[int, Meaning]:
+    meanings: dict[int, Meaning] = {}
+    typed = {word.rpartition("=")[2].strip() for word in columns}
+    # Of `weight` and `cost`, the cost is money.
+    for column, heading in sorted(enumerate(table.headings), key=lambda x: "cost" in x[1].lower()):
+        if column in table.ends:
+            continue
+        if meaning := headings.meaning(heading):
+            if meaning.quantity in USUAL_UNITS or meaning not in meanings.values():
+                meanings[column] = meaning
+            continue
+        known = headings.meaning(re.split(r"[(\[]", heading)[0])
+        if known and known.quantity in USUAL_UNITS:
+            example = f"{known.quantity} ({USUAL_UNITS[known.quantity]})"
+            raise InputError(f"the heading {quoted(heading)} has an unknown unit: try {example}")
+        if heading in typed and not headings.is_aside(heading):
+            raise InputError(
+                f"--columns: {quoted(heading)} is not known: use from, to, km, ms, Mbps, weight"
+                " or another word that a header takes, and - for a column to leave out"
+            )
+    if len(table.headings) > table.width and columns and "=" not in columns[0]:
+        raise InputError(f"--columns names {len(columns)} columns, but the rows have {table.width}")
+    for column, meaning in meanings.items():
+        if meaning.quantity == "weight" and "cost" in table.headings[column].lower():
+            draft.note(f"weight: took the column {quoted(table.headings[column])} for IGP weights")
     return meanings
 
 
-def _meaning_from_unit(cell: str) -> _Meaning:
-    _, unit = units.split_quantity(cell) or ("", "")
-    if units.is_rate_unit(unit):
-        return "capacity", ""
-    if units.is_time_unit(unit):
-        return "delay", ""
-    if unit.lower() == "km":
-        return "distance", ""
-    raise InputError(
-        f"nothing says what {quoted(cell)} is: give it a unit, like 10Mbps or 2ms,"
-        " or add a header, like source,target,capacity (Mbps),delay (ms)"
-    )
-
-
-def _figure(cell: str, quantity: str, unit: str) -> int:
-    if quantity in _USUAL_UNITS and not unit and is_bare(cell) and units.parse_number(cell) > 0:
-        usual = _USUAL_UNITS[quantity]
-        raise InputError(
-            f"the {quantity} {quoted(cell)} has no unit: write {cell}{usual},"
-            f" or head the column `{quantity} ({usual})`"
+def _unheaded(table: Layout, draft: Draft) -> dict[int, Meaning]:
+    """One bare number in every row has a usual meaning. Any more need names."""
+    third = {row.cell(2) for row in table.rows}
+    if table.width != 3 or not all(map(is_bare, third)):
+        return {}
+    lists = {row.cells[0]: row.cells[1:] for row in table.rows}
+    is_mutual = all(a != b and a in lists.get(b, ()) for a in lists for b in lists[a])
+    if is_mutual and len(lists) == len(table.rows) and not draft.hints.format:
+        raise two_readings(
+            "each row",
+            ("a link and its weight", "--columns from,to,weight"),
+            ("a node and its neighbours", "--format adjlist"),
         )
-    is_label = cell[0].isalpha() or _ETHERNET.fullmatch(cell)
-    if quantity == "capacity" and is_label and (speed := speed_in_label(cell)):
-        return speed
-    try:
-        return parse_quantity(quantity, cell, unit)
-    except InputError as error:
-        raise InputError(f"{quantity}: {error}") from None
+    return {2: meaning_of_bare(draft, "the third column")}
+
+
+def _meaning_of_cell(cell: str, table: Layout) -> Meaning:
+    if meaning := meaning_from_unit(cell):
+        return meaning
+    example = ["from", "to", *["km", "Mbps"][: table.width - 2], *"-" * min(table.width - 4, 20)]
+    advice = f"name the columns, like --columns {','.join(example)}, where - leaves one out"
+    if len({len(row.cells) for row in table.rows}) > 1 or not is_bare(cell):
+        advice += "; if each row is a node and its neighbours, give --format adjlist"
+    elif table.width > 4:
+        advice += f"; as a matrix, it would need {table.width} rows, not {len(table.rows)}"
+    raise InputError(f"nothing says what {quoted(cell)} is: give it a unit, like 2ms, or {advice}")
+
+
+def _unreadable(
+    table: Layout, meanings: dict[int, Meaning], settled: Callable[[str], str], draft: Draft
+) -> list[int]:
+    """Columns such as `cost` or `loss` may hold something else, which is no reason to refuse."""
+    found = []
+    for column, meaning in meanings.items():
+        if meaning.quantity in USUAL_UNITS or not table.headings:
+            continue
+        rows = (row for row in table.rows if len({row.cell(end) for end in table.ends}) > 1)
+        try:
+            for cell in dict.fromkeys(row.cell(column) for row in rows):
+                if cell.casefold() not in NO_VALUE:
+                    parse_figure(settled(cell), meaning, draft)
+        except InputError as error:
+            draft.note(f"{error}, so the column {quoted(table.headings[column])} is left out")
+            found.append(column)
+    return found
+
+
+def _note_left_out(table: Layout, columns: list[int], draft: Draft) -> None:
+    names = [
+        quoted(printable(table.headings[column])) if table.headings[column] else str(column + 1)
+        for column in columns[:10]
+        if table.headings[column] != "-" and any(row.cell(column) for row in table.rows)
+    ]
+    if names:
+        draft.note(f"file: left out the columns {', '.join(names)}")
+
+
+def _without_ports(pairs: Pairs, draft: Draft) -> Pairs:
+    """In a list of cables such as `r1:eth1,r2:eth3`, no end is on two of them."""
+    if not all(_WITH_PORT.fullmatch(name[:300]) for pair in pairs for name in pair):
+        return pairs
+    cables = {frozenset(pair) for pair in pairs}
+    devices = {
+        name: match[1]
+        for cable in cables
+        for name in cable
+        if (match := _WITH_PORT.fullmatch(name))
+    }
+    if len(devices) < 2 * len(cables) or len(set(devices.values())) in (1, len(devices)):
+        return pairs
+    draft.note(f"names: took the ports off names such as {quoted(pairs[0][0])}")
+    return [(devices[a], devices[b]) for a, b in pairs]

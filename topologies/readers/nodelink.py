@@ -17,6 +17,7 @@ from qosnet.topologies.text.limits import check_size
 
 _LONGEST_EDGE = 10_000  # characters; Python's parser needs far more memory than its input
 _NODE = re.compile(r"\([^()]*\)|[^\s,;]+")  # a grid's nodes are tuples
+_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")  # as NumPy 2 prints its numbers
 
 
 def read_networkx(graph: Any) -> Topology:
@@ -50,7 +51,7 @@ def _edge(line: str) -> tuple[str, str, dict[Any, Any]]:
     if len(ends) != 2:
         ends = _NODE.findall(head)
     try:
-        attributes = ast.literal_eval(brace + rest)
+        attributes = ast.literal_eval(_NUMPY_SCALAR.sub(r"\1", brace + rest))
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
         attributes = None
     if len(ends) != 2 or not isinstance(attributes, dict) or len(line) > _LONGEST_EDGE:

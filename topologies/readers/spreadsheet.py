@@ -1,205 +1,236 @@
-"""Rows of node pairs, as spreadsheets and scripts save them: CSV, TSV or plain columns."""
+"""Text as rows of cells, however a spreadsheet or a script split them."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice, zip_longest
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations, islice
+from typing import NamedTuple
 
-from qosnet.topologies.readers.attributes import meaning_of
 from qosnet.topologies.readers.draft import Draft
+from qosnet.topologies.readers.headings import end_columns
 from qosnet.topologies.readers.lines import numbered_lines
+from qosnet.topologies.text import limits
 from qosnet.topologies.text.errors import InputError, quoted
-from qosnet.topologies.text.units import split_quantity
+from qosnet.topologies.text.units import is_rate_unit, is_time_unit, split_quantity
 
-_SPACES = " "
-_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
-_HEADER_WITHIN = 50  # lines
-_LONGEST_HEADER = 10_000
-_THING = "(?:node|router|switch|site|device|host|city|vertex|endpoint|end|pop|id|name)*"
-_SOURCE = re.compile(rf"{_THING}(?:source|src|from|origin|start|head|local|a|u|1){_THING}")
-_TARGET = re.compile(
-    rf"{_THING}(?:target|tgt|destination|dest|dst|to|tail|remote|peer|neighbou?r|b|v|z|2){_THING}"
-    "|end(?:node)?"
+SPACES = " "
+_BRACKETS = "()"
+_SAMPLE = 200  # lines from which the delimiter is chosen; every row must then fit it
+_LONGEST_SAMPLE = 10_000
+_COMMENT = re.compile(r"\s*(?:#|%|//)")
+_TRAILING_COMMENT = re.compile(r"\s(?:#|//)(?:\s|$)")
+_RULE = re.compile(r"(?=.*(?:---|===))[-=+|:\s]+|sep=.\s*")
+_BRACKETED = re.compile(r"\s*[(\[][\s(\[]*+([^()\[\]]*+)[)\]][\s)\]]*+([^()\[\]]*)")
+_ARROWS = {"-", "--", "->", "<->", "-->", "<-->", "=>", "<=>", "→", "↔"}
+# A unit, in brackets or after its number, belongs to the word before it.
+_WORD = re.compile(
+    r'(?<!\S)(?:"[^"]*+"|\([^()]*+\)(?!\S)'
+    r"|[\d.,]++ (?i:[kmg]?(?:bps|bit/s)|km|ms)(?!\S)|(?<=\s)[\d.,]++ [nu]?s(?!\S)"
+    r"|\S++(?: [(\[][^\s()\[\]]*+[)\]])?)"
 )
-_LETTERED = re.compile(rf"{_THING}[abuvz12]")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_END = "\uffff"  # a last line, which only an unclosed quote swallows
 
 
-@dataclass(slots=True)
-class Row:
+class Row(NamedTuple):
     line: int
-    source: str
-    target: str
-    cells: list[str]  # the other columns
+    cells: list[str]  # without the blank ones at its end
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
-class Table:
-    """`headings` name the columns beside the two nodes, and are None if there is no header."""
+def is_figure(cell: str) -> bool:
+    """Whether it is a number, bare or with a unit that a link's figures take."""
+    number, unit = split_quantity(cell) or ("", "")
+    is_unit = unit.lower() in ("", "km", "%") or is_rate_unit(unit) or is_time_unit(unit)
+    return bool(number) and is_unit and number.count(".") < 3
 
-    def __init__(self, text: str, draft: Draft) -> None:
-        self._text = text
+
+class Sheet:
+    """`rows` hold something. `comments` are those above the first row, split like rows."""
+
+    def __init__(self, text: str, draft: Draft, delimiter: str = "") -> None:
+        self.delimiter = delimiter or _delimiter_of(text)
+        self.rows: list[Row] = []
+        self.comments: list[Row] = []
         self._draft = draft
-        self._header: list[str] = []
-        self._ends = (0, 1)
-        self._delimiter, self._first_line = self._find_header() or self._find_first_row()
-        self._take_units_row()
-        self.headings = self._others(self._header) if self._header else None
-        self._decimal_marks: set[str] | None = None
+        hidden: list[Row] = []
+        for row, is_comment in self._split_rows(text):
+            if len(self.rows) + len(hidden) > limits.MAX_RECORDS:
+                raise InputError(f"too many rows: the limit is {limits.MAX_RECORDS:,}")
+            (hidden if is_comment else self.rows).append(row)
+        if not self.rows:
+            raise InputError("holds no rows but comments")
+        self._sort_comments(hidden)
+        self._drop_padding()
 
-    def _head(self) -> Iterator[tuple[int, str]]:
-        """The first lines, where a header must be. Comments count for little."""
-        budget = float(_HEADER_WITHIN)
-        for number, line in numbered_lines(self._text):
-            budget -= 0.05 if line.startswith("#") else 1
-            if budget < 0:
-                return
-            yield number, line[:_LONGEST_HEADER]
+    def _split_rows(self, text: str) -> Iterator[tuple[Row, bool]]:
+        lines = numbered_lines(text)
+        for number, line in lines:
+            is_comment = bool(_COMMENT.match(line))
+            if _RULE.fullmatch(line):
+                continue
+            if is_comment:
+                cells = _split(line[:_LONGEST_SAMPLE], self.delimiter)
+            elif '"' in line and self.delimiter not in (SPACES, _BRACKETS):
+                self._draft.where = number
+                cells = _quoted_cells(line, (later for _, later in lines), self.delimiter)
+            else:
+                cells = _split(_TRAILING_COMMENT.split(line)[0], self.delimiter)
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(number, cells), is_comment
+        self._draft.where = 0
 
-    def _find_header(self) -> tuple[str, int] | None:
-        titles = 0
-        for number, line in self._head():
-            for delimiter in _DELIMITERS:
-                cells = _split(line.lstrip("# "), delimiter)
-                if ends := _end_columns(cells, self._text, is_comment=line.startswith("#")):
-                    self._header, self._ends = cells, ends
-                    self._draft.note("file: skipped {} above the header", "line", titles)
-                    return delimiter, number + 1
-            titles += _holds_text(line)
-        return None
+    def _sort_comments(self, hidden: list[Row]) -> None:
+        names = {cell for row in self.rows for cell in row.cells[:4]} if hidden else set()
+        first = self.rows[0].line
+        for row in hidden:
+            if row.cells[0] in names and row.cells[0][1:2].isalnum():
+                self.rows.append(row)  # a node is called #1
+                continue
+            cells = [row.cells[0].lstrip("#%/ "), *row.cells[1:]]
+            cells = cells if cells[0] else cells[1:]
+            if row.line < first:
+                self.comments.append(Row(row.line, cells))
+            if len(cells) > 1 and any(cell in names for cell in cells[:2]):
+                self._draft.note("file: skipped {}", "commented-out row")
+        self.rows.sort()
 
-    def _find_first_row(self) -> tuple[str, int]:
-        """With no header, the delimiter that splits most lines. Lines above that are a title."""
-        lines = [(number, line) for number, line in self._head() if _holds_text(line)]
-        splitting = {
-            delimiter: [n for n, line in lines if sum(map(bool, _split(line, delimiter))) >= 2]
-            for delimiter in _DELIMITERS
-        }
-        for delimiter, numbers in splitting.items():
-            if 2 * len(numbers) > len(lines) or (numbers and len(lines) == 2):
-                titles = sum(number < numbers[0] for number, _ in lines)
-                self._draft.note("file: skipped {} above the first row", "line", titles)
-                return delimiter, numbers[0]
-        raise InputError(
-            "is in no format that qosnet reads; an edge list has two nodes a row, like A,B"
+    def _drop_padding(self) -> None:
+        """Blank columns on the left, tabs that only align, and arrows between two nodes."""
+        wide = [row.cells for row in self.rows if len(row.cells) > 1]
+        is_aligned = (
+            self.delimiter == "\t"
+            and len({len(cells) for cells in wide}) > 1
+            and len({sum(map(bool, cells)) for cells in wide}) == 1
         )
+        margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.rows)
+        for row in self.rows:
+            row.cells[:] = filter(None, row.cells) if is_aligned else row.cells[margin:]
+        last = self.rows[-1].cells
+        if len(last) > 2 and last[1] in _ARROWS and not set(last[2:]) & _ARROWS:
+            arrowed = [row for row in self.rows if row.cell(1) in _ARROWS]
+            if all(row.cell(1) in _ARROWS for row in self.rows if row.line >= arrowed[0].line):
+                for row in arrowed if arrowed[1:] or last[1] != "-" else ():
+                    del row.cells[1]
 
-    def _take_units_row(self) -> None:
-        """Folds a row of units, if one follows the header, into the headings."""
-        number, cells = next((row for row in self._cells() if any(row[1])), (0, []))
-        pairs = zip_longest(self._header, cells[: len(self._header)], fillvalue="")
-        headings = [f"{heading} ({cell.strip('()[]')})" for heading, cell in pairs]
-        names_nodes = any(cells[end].strip("-") for end in self._ends if end < len(cells))
-        if self._header and not names_nodes and not re.search(r"\d", "".join(cells)):
-            self._first_line = number + 1
-            self._header = [
-                new if meaning_of(new) else old
-                for old, new in zip(self._header, headings, strict=False)
-            ]
+    def shown(self, row: Row) -> str:
+        return quoted((SPACES if self.delimiter == _BRACKETS else self.delimiter).join(row.cells))
 
-    def _others(self, cells: list[str]) -> list[str]:
-        return [cell for column, cell in enumerate(cells) if column not in self._ends]
+    def number_reader(self, figures: Iterable[str]) -> Callable[[str], str]:
+        """What rewrites a number such as 1,500 or 1.500 the way that these figures write theirs."""
+        marks = set()
+        for cell in set(figures):
+            number, _ = split_quantity(cell) or ("", "")
+            if (match := re.fullmatch(r"\d*([.,])\d+", number)) and not _THOUSANDS.fullmatch(
+                number
+            ):
+                marks.add(match[1])
 
-    def _cells(self) -> Iterator[tuple[int, list[str]]]:
-        if self._delimiter == _SPACES:
-            for number, line in numbered_lines(self._text):
-                if number >= self._first_line:
-                    yield number, _split(line, _SPACES)
-            return
-        lines = islice(io.StringIO(self._text), self._first_line - 1, None)
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield self._first_line - 1 + reader.line_num, [cell.strip() for cell in cells]
-        except csv.Error as error:
-            raise InputError(f"a quote below this line is never closed ({error})") from None
+        def settled(cell: str) -> str:
+            number, unit = split_quantity(cell) or ("", "")
+            if not _THOUSANDS.fullmatch(number):
+                return cell
+            mark = number[-4]
+            as_whole, as_decimal = number.replace(mark, ""), number.replace(mark, ".")
+            if len(marks) == 1:
+                return (as_decimal if mark in marks else as_whole) + unit
+            if mark == "." and self.delimiter != ";":
+                return cell
+            raise InputError(f"{quoted(number)} is ambiguous: write {as_whole} or {as_decimal}0")
 
-    def rows(self) -> Iterator[Row]:
-        """The rows that hold anything, while `draft.where` holds the line's number."""
-        for number, cells in self._cells():
-            if not any(cells) or cells == self._header:
-                continue
-            if cells[0].startswith("#") and not (cells[0][1:2].isalnum() and any(cells[1:])):
-                continue
-            self._draft.where = number
-            if self._header and any(cells[len(self._header) :]):
-                raise InputError(
-                    f"this row has {len(cells)} cells under {len(self._header)} headings;"
-                    f" put quotes round a value that holds {quoted(self._delimiter)}"
-                )
-            source, target = (cells[end] if end < len(cells) else "" for end in self._ends)
-            if not source or not target or "\n" in source + target:
-                found = quoted(self._delimiter.join(cells))
-                raise InputError(f"a row needs two nodes, found {found}")
-            yield Row(number, source, target, self._others(cells))
-
-    def settled(self, cell: str) -> str:
-        """A number such as 1,500 or 1.500, read the way that the rest of the file writes them."""
-        number, unit = split_quantity(cell) or ("", "")
-        if not _THOUSANDS.fullmatch(number):
-            return cell
-        mark = number[-4]
-        as_whole, as_decimal = number.replace(mark, ""), number.replace(mark, ".")
-        marks = self._marks()
-        if len(marks) == 1:
-            return (as_decimal if mark in marks else as_whole) + unit
-        if mark == "." and self._delimiter != ";":
-            return cell
-        raise InputError(f"{quoted(number)} is ambiguous: write {as_whole} or {as_decimal}0")
-
-    def _marks(self) -> set[str]:
-        """The decimal marks in those of the file's figures that leave no doubt."""
-        if self._decimal_marks is None:
-            self._decimal_marks = set()
-            for _, cells in self._cells():
-                for column, cell in enumerate(self._others(cells)):
-                    if self.headings and not any(map(meaning_of, self.headings[column:][:1])):
-                        continue
-                    number, _ = split_quantity(cell) or ("", "")
-                    match = re.fullmatch(r"\d*([.,])\d+", number)
-                    if match and not _THOUSANDS.fullmatch(number):
-                        self._decimal_marks.add(match[1])
-        return self._decimal_marks
+        return settled
 
 
-def _holds_text(line: str) -> bool:
-    return not line.lstrip().startswith(("#", "sep=")) and bool(line.strip("\t;,| "))
+def _quoted_cells(line: str, later: Iterator[str], delimiter: str) -> list[str]:
+    """Takes further lines only while a quote is open."""
+
+    def feed() -> Iterator[str]:
+        yield f"{line}\n"
+        for each in later:
+            yield f"{each}\n"
+        yield _END
+
+    try:
+        cells = next(csv.reader(feed(), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [_END]
+    if cells[-1].endswith(_END):
+        raise InputError("a quote on this line is never closed")
+    return [cell.strip() for cell in cells]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter != _SPACES:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        return [cell.strip() for cell in cells]
-    # A unit, in brackets or after its number, belongs to the word before it.
-    word = r'"[^"]*"|[\d.,]+ (?i:[kmg]?(?:bps|bit/s)|[num]?s)(?!\S)|\S+(?: [(\[][^\s()\[\]]*[)\]])?'
-    return [cell.strip('"') for cell in re.findall(rf"(?<!\S)(?:{word})", line)]
+    if delimiter == _BRACKETS:
+        if not (match := _BRACKETED.fullmatch(line)):
+            return _split(line, SPACES)
+        inside = match[1].split("," if "," in match[1] else None)
+        after = _split(re.sub(r"[,;:](?!\d)|^[,;:=]", " ", match[2]), SPACES)
+        return [cell.strip(" \t'\"") for cell in inside] + after
+    # Some editors turn only some tabs into spaces.
+    if delimiter == SPACES or (delimiter == "\t" and "\t" not in line):
+        return [cell.strip('"') for cell in _WORD.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
 
 
-def _end_columns(cells: list[str], text: str, *, is_comment: bool) -> tuple[int, int] | None:
-    """The columns of the two nodes, if these cells are the header of the text."""
-    words = [re.sub(r"[\W_]", "", cell[:40].casefold()) for cell in cells]
-    sources = [column for column, word in enumerate(words) if _SOURCE.fullmatch(word)]
-    targets = [column for column, word in enumerate(words) if _TARGET.fullmatch(word)]
-    figures = [column for column, cell in enumerate(cells) if meaning_of(cell)]
-    others = [column for column, cell in enumerate(cells) if cell and column not in figures]
-    if any(len(cells[column].split()) > 3 for column in others[:2]):
-        return None
-    if sources and targets:
-        source, target = (max(c, key=lambda n: len(words[n]) > 1) for c in (sources, targets))
-        if figures or not _could_be_link(words[source], words[target], text):
-            return source, target
-    elif figures and len(others) >= 2 and figures[0] > others[1] and not is_comment:
-        return others[0], others[1]
-    return None
+def _delimiter_of(text: str) -> str:
+    holding = (
+        _TRAILING_COMMENT.split(line[:_LONGEST_SAMPLE])[0]
+        for _, line in numbered_lines(text)
+        if not (_COMMENT.match(line) or _RULE.fullmatch(line)) and line.strip("\t;,|[] ")
+    )
+    lines = [line for line in islice(holding, _SAMPLE) if not line.strip("\t;, ").isdecimal()]
+
+    def are_most(count: int) -> bool:
+        return 2 * count > len(lines) or (count > 0 and len(lines) == 2)
+
+    if are_most(sum(bool(_BRACKETED.fullmatch(line)) for line in lines)):
+        return _BRACKETS
+    by_spaces = [cells for line in lines if len(cells := _split(line, SPACES)) > 1]
+    if by_spaces and all(cell[:1] + cell[-1:] == "()" for row in by_spaces for cell in row[:2]):
+        return SPACES  # a grid's nodes are tuples
+    for delimiter in "\t;,|":
+        split = [_split(line, delimiter) for line in lines if delimiter in line]
+        rows = [cells for cells in split if sum(map(bool, cells)) > 1]
+        if not rows:
+            continue
+        if any(end_columns(cells) for cells in rows[: 1 if are_most(len(rows)) else None]):
+            return delimiter
+        # Half of a matrix has rows with one cell.
+        if are_most(len(split)):
+            is_inside = are_most(len(by_spaces)) and _is_inside_cells(delimiter, rows, by_spaces)
+            return SPACES if is_inside else delimiter
+    if are_most(len(by_spaces)) or not lines:
+        return SPACES
+    raise InputError(
+        "is in no format that qosnet reads; an edge list has two nodes a row, like A,B"
+    )
 
 
-def _could_be_link(source: str, target: str, text: str) -> bool:
-    """`A,B` or `node1,node2` is a link if the file goes on with names like those."""
-    if not (_LETTERED.fullmatch(source) or _LETTERED.fullmatch(target)):
+def _is_inside_cells(delimiter: str, rows: list[list[str]], by_spaces: list[list[str]]) -> bool:
+    """Whether spaces are what splits these rows, as in `Perth,+AU Darwin,+AU 2,5`."""
+    if not any(SPACES in cell for cells in rows for cell in cells):
         return False
-    stem = source[:-1]
-    if stem != target[:-1] or source.isdecimal() or text.strip().count("\n") < 2:
-        return True
-    similar = re.finditer(rf"\b{stem}" if stem else r"\b[a-z]\b", text[:100_000], re.IGNORECASE)
-    return len(list(islice(similar, 3))) > 2
+    if any(_share_names(rows, *pair) for pair in combinations(range(5), 2)):
+        return False
+    if delimiter == "\t":
+        if all(is_figure(cell) for cells in by_spaces for cell in cells):
+            return True
+        if all(len(cells) == 3 and is_figure(cells[2]) for cells in by_spaces):
+            return all(len(cells) == 2 for cells in rows)
+    elif all(len(cells) > 2 and all(map(is_figure, cells[2:])) for cells in by_spaces):
+        ends = "".join(cell for cells in by_spaces for cell in cells[:2])
+        if delimiter not in ends.replace(",+", ""):
+            return True
+    return _share_names(by_spaces, 0, 1)
+
+
+def _share_names(rows: list[list[str]], first: int, second: int) -> bool:
+    columns = ({cells[at] for cells in rows if at < len(cells)} for at in (first, second))
+    return bool(set.intersection(*columns) - {""})
