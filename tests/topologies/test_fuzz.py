@@ -36,7 +36,7 @@ TABLES = {
     "counts.txt": "# a net\n4\n4\n1 2 300\n2 3 450\n3 4 600\n4 1 750\n",
     "matrix.txt": "4\n0 2 999 1\n2 0 3 999\n999 3 0 4\n1 999 4 0\n",
     "matrix.csv": "km,p,q,r\np,0,10,40\nq,10,0,20\nr,40,20,0\n",
-    "cables.csv": 'Device,Port,Peer,Peer Port,Speed,cost\nr1,e1,r2,e1,10G,2\n"r2",e2,r3,e1,1G,1.5\n',
+    "cables.csv": 'Device,Port,Peer,Peer Port,bw,cost\nr1,e1,r2,e1,10G,2\n"r2",e2,r3,e1,1G,1.5\n',
     "unknown.tsv": "Von\tNach\tloss (%)\tsrlg\nr1\tr2\t1\ta\nr2\tr3\t0\tb\n",
     "pairs.txt": "(a,b) 2.5\n(b,a) 2.5\n(b,c) 4.0\n",
     "ports.txt": "r1:eth1 -- r2:eth1\nr2:eth2 -- r3:eth1\n",

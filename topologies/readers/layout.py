@@ -192,7 +192,7 @@ class Layout:
                 self._counts.append(row)
             elif self._header or not self._is_text(row):
                 return
-            elif len(row.cells) == self._usual_width:
+            elif len(row.cells) == self._usual_width > 1:
                 self._header = row.cells
             else:
                 self._draft.note("file: skipped {} above the first row", "line")
