@@ -11,7 +11,7 @@ from qosnet.topologies.readers.files import format_of, read_content
 from qosnet.topologies.readers.headings import rate_unit_in, volume_unit
 from qosnet.topologies.readers.hints import Hints
 from qosnet.topologies.readers.layout import Layout
-from qosnet.topologies.readers.matrix import Matrix, find_matrix
+from qosnet.topologies.readers.matrix import Matrix, find_matrix, refuse_damaged_matrix
 from qosnet.topologies.readers.native import read_demand
 from qosnet.topologies.readers.repetita import read_repetita_demands
 from qosnet.topologies.readers.spreadsheet import Sheet
@@ -66,7 +66,8 @@ def _copy_by_name(other: Topology, draft: Draft) -> None:
 
 
 def _read_table(sheet: Sheet, topology: Topology, draft: Draft) -> None:
-    matrix = find_matrix(sheet)
+    if (matrix := find_matrix(sheet)) is None:
+        refuse_damaged_matrix(sheet, draft)
     size = len(matrix.rows) if matrix else 0
     # Three rows of `source target demand` are square too.
     could_be_rows = size == 3 and all(

@@ -14,7 +14,7 @@ from qosnet.topologies.readers.cells import (
     meaning_of_bare,
     parse_figure,
 )
-from qosnet.topologies.readers.counts import Pairs
+from qosnet.topologies.readers.counts import Pairs, names_in
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.headings import Meaning
 from qosnet.topologies.readers.layout import PORT_NAME, Layout, two_readings
@@ -23,13 +23,15 @@ from qosnet.topologies.text.encoding import printable
 from qosnet.topologies.text.errors import InputError, quoted
 
 _WITH_PORT = re.compile(rf"(.+?)(?:[-:. ]{PORT_NAME}|:\d+)")
-_SYNTAX = re.compile(r"^[^(]*\)|\([^)]*$|^[^\[]*\]|\[[^\]]*$|[{}]|^=$|->")
+_SYNTAX = re.compile(r"^[^(]*\)|\([^)]*$|^[^\[]*\]|\[[^\]]*$|[{}]|^=$|->|:$")
 
 
 def add_edge_list(sheet: Sheet, draft: Draft) -> None:
     """Adds each row as a line from one node to another."""
     columns = draft.hints.take_columns()
     table = Layout(sheet, draft, columns)
+    if not (table.headings or draft.hints.format):
+        _refuse_node_list(table)
     others = [column for column in range(table.width) if column not in table.ends]
     meanings = _by_heading(table, draft, columns) if table.headings else _unheaded(table, draft)
     # A column with no heading is read cell by cell, by the units.
@@ -76,8 +78,25 @@ def _adjacent(cells: list[str]) -> list[str]:
 
 def _node(name: str, draft: Draft) -> int:
     if name not in draft and _SYNTAX.search(name[:300]):
-        raise InputError(f"{quoted(name)} is not a node's name; is this file an edge list?")
+        hint = (
+            "for `node: neighbours`, give --format adjlist" if name[-1] == ":" else "is it a table?"
+        )
+        raise InputError(f"{quoted(name)} is not a node's name; {hint}")
     return draft.ensure_node(name)
+
+
+def _refuse_node_list(table: Layout) -> None:
+    """Nodes with their numbers or coordinates look like links that never meet."""
+    pairs = table.pairs()
+    if len(pairs) < 3 or len(names_in(pairs)) < 2 * len(pairs):
+        return
+    if all(is_bare(row.cell(2)) for row in table.rows) or is_bare(pairs[-1][0]) != is_bare(
+        pairs[-1][1]
+    ):
+        raise InputError(
+            "no name is in two rows, so this seems to list nodes and not links;"
+            " if they are links, give --format edgelist"
+        )
 
 
 def _has_units(table: Layout, column: int) -> bool:

@@ -1,6 +1,7 @@
 """Square tables, with a row and a column for each node."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -126,6 +127,30 @@ def _without_header(rows: list[Row], above: list[Row]) -> Matrix | None:
         if not any(map(is_figure, labels)) and matrix.has_empty_diagonal():
             return matrix
     return None
+
+
+def refuse_damaged_matrix(sheet: Sheet, draft: Draft) -> None:
+    """A header that repeats the rows' labels heads a matrix, even one that cannot be read."""
+    first = Counter(row.cells[0] for row in sheet.rows)
+    for start, header in enumerate(sheet.rows[:_ABOVE]):
+        labels = {cell for cell in header.cells[1:] if first[cell] == 1 and not is_figure(cell)}
+        rows = [row for row in sheet.rows[start + 1 :] if row.cells[0] in labels] if labels else []
+        if len(rows) < 3 or not any(is_figure(row.cell(1)) for row in rows):
+            continue
+        draft.where, fault = next(_faults(header, sheet.rows[start + 1 :]))
+        raise InputError(f"this looks like a matrix, but {fault}")
+
+
+def _faults(header: Row, rows: list[Row]) -> Iterator[tuple[int, str]]:
+    columns, labels = set(header.cells), {row.cells[0] for row in rows}
+    for cell in header.cells[1:]:
+        if cell not in labels:
+            yield header.line, f"the column {quoted(cell)} has no row"
+    for line, (label, *cells) in rows:
+        if label not in columns:
+            yield line, f"the row {quoted(label)} has no column"
+        yield from ((line, f"{quoted(c)} is not a number") for c in cells if not _is_entry(c))
+    yield header.line, "its rows and columns do not pair up"
 
 
 def why_no_matrix(sheet: Sheet) -> InputError:

@@ -167,7 +167,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == _BRACKETS:
         if not (match := _BRACKETED.fullmatch(line)):
             return _split(line, SPACES)
-        inside = match[1].split("," if "," in match[1] else None)
+        inside = match[1].split(next((mark for mark in ";," if mark in match[1]), None))
         after = _split(re.sub(r"[,;:](?!\d)|^[,;:=]", " ", match[2]), SPACES)
         return [cell.strip(" \t'\"") for cell in inside] + after
     # Some editors turn only some tabs into spaces.

@@ -4,7 +4,13 @@ from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.edgelist import add_adjacency_list, add_edge_list
 from qosnet.topologies.readers.layout import two_readings
-from qosnet.topologies.readers.matrix import Matrix, add_matrix, find_matrix, why_no_matrix
+from qosnet.topologies.readers.matrix import (
+    Matrix,
+    add_matrix,
+    find_matrix,
+    refuse_damaged_matrix,
+    why_no_matrix,
+)
 from qosnet.topologies.readers.rocketfuel import read_rocketfuel
 from qosnet.topologies.readers.spreadsheet import Sheet
 
@@ -29,7 +35,8 @@ def read_table(text: str, draft: Draft) -> Topology:
 def _as_matrix(sheet: Sheet, draft: Draft) -> Matrix | None:
     if draft.hints.format in ("edgelist", "counted"):
         return None
-    matrix = find_matrix(sheet)
+    if (matrix := find_matrix(sheet)) is None:
+        refuse_damaged_matrix(sheet, draft)
     if draft.hints.format == "matrix" and matrix is None:
         raise why_no_matrix(sheet)
     if draft.hints.format == "matrix" or matrix is None or matrix.labels:
