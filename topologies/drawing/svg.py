@@ -23,6 +23,8 @@ _LINK_COLOR = "#8b97a6"
 # Each step is darker than the last, so the order survives grey print and colour blindness.
 _HEAT = ("#c5ced8", "#f2c14e", "#ee8434", "#cf2e2e", "#4a0d4f")
 _HEAT_ROW = 24
+# Names would be lost against the dark steps.
+_HALO = ' stroke="white" stroke-width="2.5" stroke-linejoin="round" paint-order="stroke"'
 
 Utilisation = Mapping[tuple[int, int], float]  # by link and sending node
 
@@ -58,7 +60,7 @@ def to_svg(topology: Topology, utilisation: Utilisation | None = None, caption: 
         *_links(topology, points, widths, utilisation or {}),
         '</g><g stroke="white">',
         *_nodes(topology, points, radius),
-        '</g><g fill="#1c2530">',
+        f'</g><g fill="#1c2530"{_HALO if utilisation else ""}>',
         *_labels(topology, points, radius, width),
         "</g></svg>\n",
     ]
@@ -117,6 +119,7 @@ def _links(
     pairs = [(min(link.a, link.b), max(link.a, link.b)) for link in topology.links]
     parallel, attributes = Counter(pairs), in_use(topology.links)
     drawn: defaultdict[tuple[int, int], int] = defaultdict(int)
+    halves: list[list[str]] = [[] for _ in _HEAT]
     for number, (link, pair) in enumerate(zip(topology.links, pairs, strict=True)):
         start, end = complex(*points[pair[0]]), complex(*points[pair[1]])
         # Parallel links bow out to either side.
@@ -136,11 +139,13 @@ def _links(
             share = utilisation.get((number, node), 0)
             level = min(max(math.ceil(share / step) - 1, 0), len(_HEAT) - 1)
             half = _curve(point, (point + middle) / 2, (start + 2 * middle + end) / 4)
-            yield (
+            halves[level].append(
                 f'<path d="{half}" stroke="{_HEAT[level]}" stroke-width="{width + 1.6:.1f}"'
                 f' stroke-opacity="1" stroke-linecap="butt"><title>{share:,.1%} from'
                 f" {escape(topology.nodes[node].name)}. {about}</title></path>"
             )
+    for level_halves in halves:  # the fullest last, so that no idle link hides one
+        yield from level_halves
 
 
 def _color(index: int) -> str:
