@@ -32,11 +32,13 @@ from qosnet.emulation.cli.output import (
 )
 from qosnet.emulation.planning.alternates import Coverage, alternate_coverage
 from qosnet.emulation.planning.bound import saturate_bound
-from qosnet.emulation.planning.loads import ASSUMED_UNIT, draw_loads, plan_loads
+from qosnet.emulation.planning.hosts import as_switches_see
+from qosnet.emulation.planning.loads import ASSUMED_UNIT, FAILURES, draw_loads, plan_loads
 from qosnet.emulation.planning.routes import RoutePlan, graph_of, plan_routes
 from qosnet.protocols.routing.balanced import affordable
 from qosnet.topologies import InputError, Topology
 from qosnet.topologies.grouping import has_groups
+from qosnet.topologies.model import link_ends
 from qosnet.topologies.text.units import human_fraction, human_rate
 
 TurnsOption = Annotated[
@@ -46,6 +48,8 @@ TurnsOption = Annotated[
     ),
 ]
 _MOST_TABLES_SHOWN = 12
+_QUICK_TO_BALANCE = 20  # nodes
+_NEEDS_DEMANDS = "needs demands: add --demands FILE or --use-demands"
 _LOADS = "With demands"
 
 
@@ -108,7 +112,10 @@ def route(
     for_demands = {"demand-unit": demand_unit, "ecmp": ecmp, "failures": failures}
     for flag, value in (for_demands | {"links": links, "draw": draw}).items():
         if value not in (None, False) and not use_demands:
-            raise InputError(f"--{flag} needs demands: add --demands FILE or --use-demands")
+            raise InputError(f"--{flag} {_NEEDS_DEMANDS}")
+    if mirror_demands is not None and not use_demands:
+        flag = "mirror-demands" if mirror_demands else "no-mirror-demands"
+        raise InputError(f"--{flag} {_NEEDS_DEMANDS}")
     check_drawing(draw)
     reading = {"format": format, "columns": columns, "delay_unit": delay_unit}
     topology = load_topology(
@@ -116,6 +123,7 @@ def route(
     )
     names = [node.name for node in topology.nodes]
     shown = [names[topology.node_id(name)] for name in nodes] if nodes else names
+    print_notes(_notes(topology, algorithm, turns, use_demands, failures))
     loads, routing = None, f"{algorithm} with ECMP" if ecmp else algorithm
     if use_demands:
         loads = plan_loads(
@@ -131,7 +139,6 @@ def route(
             print_notes([f"demands: they have no unit; took 1 for {ASSUMED_UNIT} (--demand-unit)"])
         if draw:
             write_file(draw, draw_loads(topology, loads, routing))
-    print_notes(_notes(topology, algorithm, turns))
     covered = alternate_coverage(topology, algorithm, turns, use_demands) if alternates else None
     if as_json or paths or nodes or not loads:
         plan = plan_routes(topology, algorithm, turns=turns, use_demands=use_demands)
@@ -170,12 +177,19 @@ def _coverage(covered: Coverage) -> str:
     return f"{covered.protected:,} of {covered.routes:,} routes have one{share}"
 
 
-def _notes(topology: Topology, algorithm: str, turns: str) -> list[str]:
+def _notes(
+    topology: Topology, algorithm: str, turns: str, use_demands: bool, failures: str | None
+) -> list[str]:
     notes = []
     if has_groups(topology):
         notes.append("peer groups play no part here: these are the tables of `hierarchy: flat`")
-    if algorithm == "balanced" and not affordable(graph_of(topology, turns)):
-        notes.append("this network is too large for balanced's budget: these are EBSP's tables")
+    if algorithm == "balanced":
+        if not affordable(as_switches_see(topology, graph_of(topology, turns))):
+            notes.append("this network is too large for balanced's budget: these are EBSP's tables")
+        elif failures in FAILURES and len(topology.nodes) > _QUICK_TO_BALANCE:
+            notes.append("balanced searches anew after each failure, for up to a few seconds each")
+    if use_demands and algorithm == "ebsp" and len({x.weight for x in link_ends(topology)}) > 1:
+        notes.append("ebsp takes no account of the links' weights; --algorithm igp goes by them")
     return notes
 
 

@@ -38,6 +38,11 @@ def demand_matrix(topology: Topology) -> dict[tuple[int, int], float]:
     return volumes
 
 
+def speaker_for(topology: Topology, node: int) -> int:
+    """Who advertises a node's demands. A host sends by its first link, so that switch does."""
+    return next((switch for _, switch in topology.uplinks(node)), node)
+
+
 def port_config(port: int, end: Link) -> PortConfig:
     return PortConfig(port, **fields_for(PortConfig, end))
 
@@ -54,9 +59,7 @@ def switch_configs(topology: Topology, settings: Sequence[Settings]) -> tuple[Sw
     demands: list[list[tuple[int, int]]] = [[] for _ in topology.nodes]
     is_wanted = any(each.use_demands for each in settings)
     for (source, destination), volume in whole_demands(topology).items() if is_wanted else ():
-        # A host sends by its first link, and that switch speaks for it.
-        sender = next((switch for _, switch in topology.uplinks(source)), source)
-        demands[sender].append((destination, volume))
+        demands[speaker_for(topology, source)].append((destination, volume))
     directory = directory_of(node.group for node in topology.nodes)
     configs = [
         SwitchConfig(

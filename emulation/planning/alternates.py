@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
+from qosnet.emulation.planning.hosts import as_switches_see
 from qosnet.emulation.planning.routes import graph_of, weight_of
 from qosnet.protocols.routing.alternates import find_alternates
-from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.hop_by_hop import final_trees, table_from_trees
 from qosnet.protocols.routing.turnnet import StateGraph
 from qosnet.topologies import Topology
@@ -22,7 +22,7 @@ class Coverage(Struct, frozen=True):
 def alternate_coverage(
     topology: Topology, algorithm: str, turns: str = "none", use_demands: bool = False
 ) -> Coverage:
-    graph = _as_switches_see(graph_of(topology, turns, use_demands), set(topology.hosts()))
+    graph = as_switches_see(topology, graph_of(topology, turns, use_demands))
     names = [node.name for node in topology.nodes]
     routes, tables = 0, {}
     with weight_of(algorithm) as weight:
@@ -40,9 +40,3 @@ def alternate_coverage(
             routes += len(table.nodes)
     protected = sum(map(len, tables.values()))
     return Coverage(routes, protected, protected / routes if routes else None, tables)
-
-
-def _as_switches_see(graph: Graph, hosts: set[int]) -> Graph:
-    arcs = [arc for arc in graph.arcs if arc.tail not in hosts]
-    prohibited = frozenset(turn for turn in graph.prohibited if turn[1] not in hosts)
-    return Graph(graph.nodes, arcs, prohibited, graph.names, graph.demands)

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from qosnet.emulation.core.configs import demand_matrix
 from qosnet.emulation.planning.bound import least_utilisation
+from qosnet.emulation.planning.hosts import settled_trees
 from qosnet.emulation.planning.routes import graph_of, require_choice, weight_of
 from qosnet.protocols.routing.graph import Graph
 from qosnet.protocols.routing.hop_by_hop import final_trees
@@ -88,12 +89,12 @@ def plan_loads(
     with weight_of(algorithm) as weight:
         if ecmp and isinstance(weight, Balanced):
             raise InputError("balanced chooses one next hop itself, so it cannot go with ECMP")
-        whole = _carry(graph, weight, rates, ecmp)
+        whole = _carry(topology, graph, weight, rates, ecmp)
         outcomes = []
         for failed, links, node in cuts:
             left = {pair: rate for pair, rate in rates.items() if node not in pair}
             after = _surviving(topology, graph, turns, links)
-            carried = _carry(after, weight, left, ecmp)
+            carried = _carry(topology, after, weight, left, ecmp)
             busiest = next((each for each in _by_load(after, carried) if each.load_bps), None)
             most, lost = busiest.utilisation if busiest else 0.0, carried.unrouted
             outcomes.append(FailureLoad(failed, links, most, busiest, len(lost), sum(lost, 0.0)))
@@ -159,11 +160,14 @@ def _pairs_joined(graph: Graph) -> int:
     return sum(step is not None for tree in trees for step in tree[: len(graph.nodes)])
 
 
-def _carry(graph: Graph, weight: PathWeight, rates: _Rates, ecmp: bool) -> _Carried:
+def _carry(
+    topology: Topology, graph: Graph, weight: PathWeight, rates: _Rates, ecmp: bool
+) -> _Carried:
     states = graph.derived(StateGraph)
     loads: defaultdict[tuple[int, int], float] = defaultdict(float)
     unrouted = []
-    for destination, tree in final_trees(graph, weight).items():
+    trees = final_trees(graph, weight) if ecmp else settled_trees(topology, graph, weight)
+    for destination, tree in trees.items():
         passing = [0.0] * len(tree)
         for node, state in states.start.items():
             passing[state] = rate = rates.get((node, destination), 0.0)

@@ -14,13 +14,14 @@ from msgspec.structs import replace
 
 from qosnet.emulation.core.configs import demand_matrix, fields_for, whole_demands
 from qosnet.emulation.core.parameters import read_parameter
+from qosnet.emulation.planning.hosts import settled_trees
 from qosnet.emulation.planning.tspec import checked_tspec
 from qosnet.node.plugins import PluginError, Reference, load_policy, load_weight
 from qosnet.node.plugins.loading import resolve
 from qosnet.protocols.core.tables import Table
 from qosnet.protocols.routing.graph import Arc, Graph, Scheduler
 from qosnet.protocols.routing.guaranteed import Request, allocate
-from qosnet.protocols.routing.hop_by_hop import final_trees, table_from_trees, walk
+from qosnet.protocols.routing.hop_by_hop import table_from_trees, walk
 from qosnet.protocols.routing.planes import least_delay, select
 from qosnet.protocols.routing.policies import CALL_POLICIES, CallPolicy, why_not
 from qosnet.protocols.routing.saturation import saturation
@@ -87,7 +88,7 @@ class RoutePlan:
     def __init__(self, topology: Topology, graph: Graph, weight: PathWeight) -> None:
         self._topology, self._state_graph = topology, graph.derived(StateGraph)
         self._names = [node.name for node in topology.nodes]
-        self._trees = final_trees(graph, weight)
+        self._trees = settled_trees(topology, graph, weight)
         load = saturation(graph, self._trees.values())
         arc = load.bottleneck if load else None
         self.saturate_bandwidth_bps = float(load.bandwidth) if load else None

@@ -200,6 +200,21 @@ def test_the_drawing_gives_each_direction_its_own_figure_and_colour():
     assert len(set(halves.values())) == 2
 
 
+def test_the_drawing_puts_full_links_over_idle_ones():
+    topology = network(["AB", "BC", "CD"], ["A", "B", 12])
+    drawing = ElementTree.fromstring(draw_loads(topology, plan_loads(topology)))
+    assert list(drawing.iterfind(".//{*}path"))[-1][0].text.startswith("120.0% from A")
+
+
+def test_the_command_says_when_the_default_algorithm_passes_over_the_weights(tmp_path):
+    (tmp_path / "net.yaml").write_text(
+        "links: [{endpoints: [A, B], weight: 5}, [B, C]]\ndemands: [[A, C, 1]]"
+    )
+    words = ["route", "net.yaml", "--use-demands"]
+    assert "--algorithm igp" in qosnet(*words, cwd=tmp_path).stderr
+    assert "weights" not in qosnet(*words, "--algorithm", "igp", cwd=tmp_path).stderr
+
+
 def test_the_command_prints_and_draws_the_planners_answers(tmp_path):
     (tmp_path / "net.csv").write_text(
         "from,to,capacity\nA,B,10Mbps\nB,C,10Mbps\nA,C,10Mbps\nC,D,1Gbps"
@@ -232,6 +247,7 @@ def test_the_command_prints_and_draws_the_planners_answers(tmp_path):
     ("words", "problem"),
     [
         ("sndlib/polska --ecmp", "--ecmp needs demands"),
+        ("sndlib/polska --no-mirror-demands", "--no-mirror-demands needs demands"),
         ("ring:4 --use-demands", "has no demands"),
         ("sndlib/polska --use-demands --failures link", "links"),
         ("sndlib/polska --use-demands --failures risks", "no link is in a shared-risk group"),
