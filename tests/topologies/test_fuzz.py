@@ -39,6 +39,7 @@ TABLES = {
     "cables.csv": 'Device,Port,Peer,Peer Port,bw,cost\nr1,e1,r2,e1,10G,2\n"r2",e2,r3,e1,1G,1.5\n',
     "unknown.tsv": "Von\tNach\tloss (%)\tsrlg\nr1\tr2\t1\ta\nr2\tr3\t0\tb\n",
     "pairs.txt": "(a,b) 2.5\n(b,a) 2.5\n(b,c) 4.0\n",
+    "net.tgf": "1 Ulm\n2 Bad Hof\n3 Aue\n#\n1 2 10 Gbps\n2 3\n",
     "ports.txt": "r1:eth1 -- r2:eth1\nr2:eth2 -- r3:eth1\n",
 }
 DEMANDS = {

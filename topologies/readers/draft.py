@@ -36,6 +36,7 @@ _FARTHEST = 1e9
 # Where only one direction gives these, it is a better guess for the other than the default.
 _BORROWED = ("capacity", "delay")
 _WEIGHTS = ("weight", "reverse_weight")
+_NO_PORTS = ("", "")
 
 
 @dataclass(slots=True)
@@ -43,6 +44,7 @@ class _Edge:
     a: int
     b: int
     figures: dict[str, Any]  # the fields of `Link` that the file gives
+    ports: tuple[str, str] = _NO_PORTS
 
 
 def counted(count: int, noun: str) -> str:
@@ -144,6 +146,7 @@ class Draft:
         b: int,
         capacity_bps: int | None = None,
         delay_ns: int | None = None,
+        ports: tuple[str, str] = _NO_PORTS,
         **others: Any,
     ) -> None:
         """`others` are further fields of `Link`. None is a figure that the file leaves open.
@@ -163,7 +166,7 @@ class Draft:
                 if isinstance(figures.get(field), float)
             }
             check_figures(figures)
-        self._edges.append(_Edge(a, b, figures | fractions))
+        self._edges.append(_Edge(a, b, figures | fractions, ports))
 
     def add_demand(self, source: int, destination: int, text: str, unit: str = "") -> None:
         """`unit` is that of a volume which is a bare number, if the file has one."""
@@ -181,27 +184,43 @@ class Draft:
         else:
             self._demands.append(Demand(source, destination, volume))
 
-    def join_directions_if_paired(self) -> None:
-        """For formats that do not say: a file lists directions if every line has its opposite."""
+    def join_directions_if_paired(self, share: float = 1) -> None:
+        """For formats that do not say: a file lists directions if this share of lines pair up.
+
+        Where lines have ports, those say which two are one cable.
+        """
         lines = Counter((edge.a, edge.b) for edge in self._edges)
-        if all(lines[b, a] == count for (a, b), count in lines.items()):
+        paired = sum(min(count, lines[b, a]) for (a, b), count in lines.items())
+        if self._edges and self._edges[0].ports != _NO_PORTS:
+            self._join()
+        elif paired >= share * len(self._edges):
             self.join_directions()
+        else:
+            self.note(
+                "links: kept {} of opposite lines as parallel links, since other lines have none",
+                "pair",
+                paired // 2,
+            )
 
     def join_directions(self) -> None:
         """Makes one link of each two opposite lines."""
-        waiting: dict[tuple[int, int], deque[_Edge]] = {}
+        self.note("links: made {} two-way", "one-way link", self._join())
+
+    def _join(self) -> int:
+        """Returns how many lines have no opposite."""
+        waiting: dict[tuple[int, int, str, str], deque[_Edge]] = {}
         joined = []
         for edge in self._edges:
-            if opposites := waiting.get((edge.b, edge.a)):
+            if opposites := waiting.get((edge.b, edge.a, edge.ports[1], edge.ports[0])):
                 self._merge(opposites.popleft(), edge)
             else:
-                waiting.setdefault((edge.a, edge.b), deque()).append(edge)
+                waiting.setdefault((edge.a, edge.b, *edge.ports), deque()).append(edge)
                 joined.append(edge)
         self.note(
             "links: joined opposite directions into {}", "link", len(self._edges) - len(joined)
         )
-        self.note("links: made {} two-way", "one-way link", sum(map(len, waiting.values())))
         self._edges = joined
+        return sum(map(len, waiting.values()))
 
     def _merge(self, edge: _Edge, opposite: _Edge) -> None:
         for each in LINK_ATTRIBUTES:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from qosnet.topologies.readers import headings
 from qosnet.topologies.readers.attributes import is_bare
+from qosnet.topologies.readers.cabling import devices_and_ports
 from qosnet.topologies.readers.cells import (
     NO_VALUE,
     USUAL_UNITS,
@@ -14,15 +15,15 @@ from qosnet.topologies.readers.cells import (
     meaning_of_bare,
     parse_figure,
 )
-from qosnet.topologies.readers.counts import Pairs, names_in
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.headings import Meaning
-from qosnet.topologies.readers.layout import PORT_NAME, Layout, two_readings
+from qosnet.topologies.readers.layout import Layout, two_readings
+from qosnet.topologies.readers.names import check_names, note_spellings
 from qosnet.topologies.readers.spreadsheet import Sheet
 from qosnet.topologies.text.encoding import printable
 from qosnet.topologies.text.errors import InputError, quoted
 
-_WITH_PORT = re.compile(rf"(.+?)(?:[-:. ]{PORT_NAME}|:\d+)")
+_AFTER_HEAD = re.compile(r" ?(?::|->)(?: |$)")
 _SYNTAX = re.compile(r"^[^(]*\)|\([^)]*$|^[^\[]*\]|\[[^\]]*$|[{}]|^=$|->|:$")
 
 
@@ -30,8 +31,8 @@ def add_edge_list(sheet: Sheet, draft: Draft) -> None:
     """Adds each row as a line from one node to another."""
     columns = draft.hints.take_columns()
     table = Layout(sheet, draft, columns)
-    if not (table.headings or draft.hints.format):
-        _refuse_node_list(table)
+    if not draft.hints.format:
+        check_names(table, draft)
     others = [column for column in range(table.width) if column not in table.ends]
     meanings = _by_heading(table, draft, columns) if table.headings else _unheaded(table, draft)
     # A column with no heading is read cell by cell, by the units.
@@ -44,7 +45,9 @@ def add_edge_list(sheet: Sheet, draft: Draft) -> None:
         for column in _unreadable(table, meanings, settled, draft):
             read.remove(column)
     _note_left_out(table, [column for column in others if column not in read], draft)
-    for row, (source, target) in zip(table.rows, _without_ports(table.pairs(), draft), strict=True):
+    pairs, all_ports = devices_and_ports(table, draft)
+    note_spellings(pairs, draft)
+    for row, (source, target), ports in zip(table.rows, pairs, all_ports, strict=True):
         draft.where = row.line
         a, b = _node(source, draft), _node(target, draft)
         figures = []
@@ -54,15 +57,17 @@ def add_edge_list(sheet: Sheet, draft: Draft) -> None:
                     meaning = meanings.get(column) or _meaning_of_cell(cell, table)
                     figures.append((meaning, parse_figure(settled(cell), meaning, draft)))
             fields = link_fields(figures, draft)
-        draft.add_link(a, b, **fields)
+        draft.add_link(a, b, ports=ports, **fields)
 
 
 def add_adjacency_list(sheet: Sheet, draft: Draft) -> None:
     """Adds a link from each row's first node to each of the others, unless it is there already."""
     unanswered: Counter[tuple[int, int]] = Counter()
+    _split_off_heads(sheet)
+    heads = {_AFTER_HEAD.split(row.cells[0])[0] for row in sheet.rows}
     for row in sheet.rows:
         draft.where = row.line
-        a, *others = (_node(name, draft) for name in _adjacent(row.cells))
+        a, *others = (_node(name, draft) for name in _adjacent(row.cells, heads))
         for b in others:
             if unanswered[b, a]:
                 unanswered[b, a] -= 1
@@ -71,9 +76,24 @@ def add_adjacency_list(sheet: Sheet, draft: Draft) -> None:
                 draft.add_link(a, b)
 
 
-def _adjacent(cells: list[str]) -> list[str]:
-    names = [cells[0].removesuffix(":"), *cells[1:]]
-    return [name for name in names if name not in ("", ":")] or [cells[0]]
+def _split_off_heads(sheet: Sheet) -> None:
+    """In `A B,C`, commas may have been taken for what splits the row."""
+    firsts = [row.cells[0].split(maxsplit=1) for row in sheet.rows]
+    heads = {head for words in firsts for head in words[:1]}
+    if len(heads) == len(firsts) and all(heads.issuperset(words) for words in firsts):
+        for row, words in zip(sheet.rows, firsts, strict=True):
+            row.cells[:1] = words
+
+
+def _adjacent(cells: list[str], heads: set[str]) -> list[str]:
+    """Neighbours may have a separator of their own, as in `A B,C` and `A: B, C`."""
+    head, *rest = _AFTER_HEAD.split(cells[0], maxsplit=1)
+    names = [head]
+    for cell in (*rest, *cells[1:]):
+        parts = [part for part in re.split(r"[\s,;]+", cell) if part]
+        is_list = cell not in heads and not heads.isdisjoint(parts)
+        names += parts if is_list else [cell.rstrip(",;")]
+    return [name for name in names if name not in ("", ":", "->")] or [cells[0]]
 
 
 def _node(name: str, draft: Draft) -> int:
@@ -83,20 +103,6 @@ def _node(name: str, draft: Draft) -> int:
         )
         raise InputError(f"{quoted(name)} is not a node's name; {hint}")
     return draft.ensure_node(name)
-
-
-def _refuse_node_list(table: Layout) -> None:
-    """Nodes with their numbers or coordinates look like links that never meet."""
-    pairs = table.pairs()
-    if len(pairs) < 3 or len(names_in(pairs)) < 2 * len(pairs):
-        return
-    if all(is_bare(row.cell(2)) for row in table.rows) or is_bare(pairs[-1][0]) != is_bare(
-        pairs[-1][1]
-    ):
-        raise InputError(
-            "no name is in two rows, so this seems to list nodes and not links;"
-            " if they are links, give --format edgelist"
-        )
 
 
 def _has_units(table: Layout, column: int) -> bool:
@@ -187,20 +193,3 @@ def _note_left_out(table: Layout, columns: list[int], draft: Draft) -> None:
     ]
     if names:
         draft.note(f"file: left out the columns {', '.join(names)}")
-
-
-def _without_ports(pairs: Pairs, draft: Draft) -> Pairs:
-    """In a list of cables such as `r1:eth1,r2:eth3`, no end is on two of them."""
-    if not all(_WITH_PORT.fullmatch(name[:300]) for pair in pairs for name in pair):
-        return pairs
-    cables = {frozenset(pair) for pair in pairs}
-    devices = {
-        name: match[1]
-        for cable in cables
-        for name in cable
-        if (match := _WITH_PORT.fullmatch(name))
-    }
-    if len(devices) < 2 * len(cables) or len(set(devices.values())) in (1, len(devices)):
-        return pairs
-    draft.note(f"names: took the ports off names such as {quoted(pairs[0][0])}")
-    return [(devices[a], devices[b]) for a, b in pairs]

@@ -22,6 +22,7 @@ from qosnet.topologies.readers.repetita import read_repetita
 from qosnet.topologies.readers.rocketfuel import read_cch, read_rocketfuel
 from qosnet.topologies.readers.sndlib import read_sndlib_native, read_sndlib_xml
 from qosnet.topologies.readers.tables import TABLE_FORMATS, read_table
+from qosnet.topologies.readers.tgf import read_tgf
 from qosnet.topologies.text.documents import Value, parse_document
 from qosnet.topologies.text.encoding import read_text
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
@@ -47,6 +48,7 @@ _SIGNS = {
     "networkx": rf"{_PREAMBLE}[^\n{{:]++(?<=[ \t,;])\{{(?:'[^\n]*)?\}}[ \t]*$",
     "table": rf'{_PREAMBLE}"?(?:source|src|from)"?[ \t]*[,;\t]',
     "python": r"^(?:from|import) mininet\b",
+    "tgf": r"\A\s*+(?:\d++(?:[ \t]++[^\W\d][^\n]*+)?[ \t]*+\n){2,}+#[ \t]*+\n\d++[ \t]++\d",
     "edgelist": rf"{_PREAMBLE}(?:\S++ ++\S++ ++[-+]?[\d.,]++[ \t]*+(?:\n\s*+|\Z)){{2}}",
 }
 _EXTENSIONS = {
@@ -55,6 +57,7 @@ _EXTENSIONS = {
     ".xml": "xml",
     ".dot": "dot",
     ".gv": "dot",
+    ".tgf": "tgf",
     ".brite": "brite",
     ".graph": "repetita",
     ".cch": "cch",
@@ -83,6 +86,7 @@ _READERS: dict[str, Callable[[str, Draft], Topology]] = {
     "xml": _read_xml,
     "gml": read_gml,
     "dot": read_dot,
+    "tgf": read_tgf,
     "kathara": read_kathara,
     "brite": read_brite,
     "sndlib": read_sndlib_native,

@@ -14,7 +14,7 @@ _SOURCE = re.compile(
 )
 _TARGET = re.compile(
     rf"{_THING}(?:target|tgt|destination|dest|dst|to|tail|remote|peer|neighbou?r|connected(?:to)?"
-    rf"|second|right|[bvzj2]){_THING}|end(?:node)?"
+    rf"|second|right|[bvzj2]){_THING}|end(?:{_NOUN})?(?:id|name)?"
 )
 _EITHER = re.compile(rf"(?:{_NOUN})(?:id|name)?")
 _LETTERED = re.compile(rf"{_THING}[abuvzij12]")
@@ -81,6 +81,12 @@ def is_aside(heading: str) -> bool:
     """Whether it heads ports or the links' own numbers, which are never the nodes."""
     word = _word(heading)
     return bool(_PORT.search(word) or _SERIAL.fullmatch(word))
+
+
+def is_port(heading: str) -> bool:
+    """Whether it heads the ports' names, and not their speed or type."""
+    word = _word(heading)
+    return bool(_PORT.search(word)) and not re.search("speed|type|mode|desc|stat|ip|mac", word)
 
 
 def is_lettered(heading: str) -> bool:

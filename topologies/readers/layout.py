@@ -11,6 +11,7 @@ from qosnet.topologies.readers.spreadsheet import SPACES, Row, Sheet, is_figure
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
 
 _HEADER_WITHIN = 50  # rows
+_END_MARKS = ("-1", "0", "end", "eof")
 PORT_NAME = (
     r"(?i:(?:eth(?:ernet)?|en[ops]|e|et|ge|gi|gig|xe|te|fa|fe|se|hu|swp|port|po|p|if|serial"
     r"|\w*ethernet|\w*gige)[- ]?\d[\d/.:s-]*|\d+(?:/\d+)+)"
@@ -55,6 +56,7 @@ class Layout:
         self._is_told = bool(columns) or self._format in ("edgelist", "counted") or draft.has_nodes
         self._counts: list[Row] = []
         self._header: list[str] = []
+        self._drop_end_mark()
         if any("=" in word for word in columns):
             self._take_renamed_header(columns)
         else:
@@ -80,6 +82,15 @@ class Layout:
 
     def _is_node(self, cell: str) -> bool:
         return cell in self._draft or (bool(cell) and self._uses[cell] > 1)
+
+    def _drop_end_mark(self) -> None:
+        """Programs that read to a mark want a last row such as `-1 -1` or `END`."""
+        mark, *others = set(self.rows[-1].cells)
+        if others or mark.casefold() not in _END_MARKS or len(self.rows) < 3:
+            return
+        if not any(mark in row.cells[:2] for row in self.rows[:-1]):
+            self._draft.note(f"file: took the last row, {quoted(mark)}, for the end of the list")
+            self.rows = self.rows[:-1]
 
     def _take_header(self, columns: list[str]) -> None:
         if columns:

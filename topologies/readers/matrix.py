@@ -14,7 +14,7 @@ from qosnet.topologies.readers.cells import (
     meaning_of_bare,
     parse_figure,
 )
-from qosnet.topologies.readers.counts import counts_in
+from qosnet.topologies.readers.counts import counts_in, is_whole
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.headings import Meaning
 from qosnet.topologies.readers.spreadsheet import Row, Sheet, is_figure
@@ -25,7 +25,10 @@ _NOTHING = NO_VALUE | {"inf", "infinity", "∞", "x", ".", "false", "-1", "-1.0"
 _ZERO = re.compile(r"[-+]?(?=\.?0)0*[.,]?0*(?:e[-+]?\d+)? ?[a-z/]*")
 _ONE = re.compile(r"1(?:[.,]0*)?(?:e[-+]?0+)?|true")
 # What programs write for infinity.
-_ENDLESS = re.compile(r"9{2,}(?:\.0*)?|10{5,}(?:\.0*)?|2147483647|65535|32767")
+_ENDLESS = re.compile(
+    r"9{2,}(?:\.0*)?|10{5,}(?:\.0*)?|1(?:\.0*)?[eE]\+?0*(?:[5-9]|[1-9]\d)"
+    r"|4294967295|2147483647|65535|32767"
+)
 
 
 def _is_nothing(cell: str) -> bool:
@@ -68,6 +71,13 @@ class Matrix:
     def is_symmetric(self) -> bool:
         rows = self.rows
         return all(rows[b].cell(a) == c for a, r in enumerate(rows) for b, c in enumerate(r.cells))
+
+    def has_gaps(self) -> bool:
+        return any(
+            a != b and _is_nothing(row.cell(b)) and _is_nothing(self.rows[b].cell(a))
+            for a, row in enumerate(self.rows)
+            for b in range(len(self.rows))
+        )
 
     def is_binary(self) -> bool:
         return all(_is_one(cell) or _is_nothing(cell) for cell in self.values())
@@ -173,6 +183,8 @@ def add_matrix(matrix: Matrix, sheet: Sheet, draft: Draft) -> None:
     if endless:
         draft.note(f"links: took {endless} to mean that there is none")
         values.remove(endless)
+    else:
+        _note_full_mesh(matrix, values, draft)
     is_plain = meaning is None and all(map(_is_one, values))
     if not (meaning or is_plain) and all(map(is_bare, values)):
         meaning = meaning_of_bare(draft, "the matrix")
@@ -208,10 +220,18 @@ def _endless(matrix: Matrix, values: set[str], meaning: Meaning | None) -> str:
     largest = max(large, key=float)
     if largest in matrix.diagonal():
         return largest
-    has_gaps = any(
-        a != b and _is_nothing(row.cell(b)) and _is_nothing(matrix.rows[b].cell(a))
-        for a, row in enumerate(matrix.rows)
-        for b in range(len(matrix.rows))
-    )
     digits = max(len(re.split("[.,]", cell)[0]) for cell in values - {largest})
-    return largest if len(largest.split(".")[0]) > digits and not has_gaps else ""
+    is_longest = len(f"{float(largest):.0f}") > digits
+    return largest if is_longest and not matrix.has_gaps() else ""
+
+
+def _note_full_mesh(matrix: Matrix, values: set[str], draft: Draft) -> None:
+    """Any large number may stand for no link, such as RIP's 16, but it may be a figure too."""
+    whole = [cell for cell in values if is_whole(cell)]
+    if len(whole) > 1 and len(matrix.rows) > 3 and not matrix.has_gaps():
+        largest = max(whole, key=int)
+        if sum(row.cells.count(largest) for row in matrix.rows) > 2:
+            draft.note(
+                f"links: the matrix joins every pair; if {largest} means no link,"
+                " write 0 in its place"
+            )

@@ -172,7 +172,7 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [cell.strip(" \t'\"") for cell in inside] + after
     # Some editors turn only some tabs into spaces.
     if delimiter == SPACES or (delimiter == "\t" and "\t" not in line):
-        return [cell.strip('"') for cell in _WORD.findall(line)]
+        return [cell.strip('"') for cell in _WORD.findall(line.rstrip().rstrip(",;"))]
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

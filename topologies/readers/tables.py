@@ -15,6 +15,8 @@ from qosnet.topologies.readers.rocketfuel import read_rocketfuel
 from qosnet.topologies.readers.spreadsheet import Sheet
 
 TABLE_FORMATS = ("table", "csv", "edgelist", "counted", "adjlist", "matrix")
+# In a list that was typed by hand, one missing line must not double all other links.
+_MOSTLY = 0.75
 
 
 def read_table(text: str, draft: Draft) -> Topology:
@@ -28,7 +30,7 @@ def read_table(text: str, draft: Draft) -> Topology:
         draft.join_directions()
     else:
         add_edge_list(sheet, draft)
-        draft.join_directions_if_paired()
+        draft.join_directions_if_paired(_MOSTLY)
     return draft.finish()
 
 
