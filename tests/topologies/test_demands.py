@@ -87,7 +87,7 @@ def test_named_sndlib_networks_send_both_ways_and_take_no_delay_from_a_drawing()
     networks = {name: load(name) for name in hub.names("sndlib")}
     assert sum(has_note(each, "mirrored") for each in networks.values()) == 10
     drawn = [each for each in networks.values() if has_note(each, "only for drawing")]
-    assert len(drawn) == 11
+    assert len(drawn) == 12
     assert {link.delay_ns for each in drawn for link in each.links} == {1_000_000}
     polska = networks["sndlib/polska"]
     assert matrix(polska)[polska.node_id("Bydgoszcz"), polska.node_id("Gdansk")] == 195e6

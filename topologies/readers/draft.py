@@ -137,6 +137,9 @@ class Draft:
     def node_name(self, node: int) -> str:
         return self._nodes[node].name
 
+    def positions(self) -> list[Position]:
+        return [node.position for node in self._nodes if node.position]
+
     def link_label(self, a: int, b: int) -> str:
         return f"link {quoted(self._nodes[a].name)} - {quoted(self._nodes[b].name)}"
 

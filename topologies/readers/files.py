@@ -19,7 +19,12 @@ from qosnet.topologies.readers.labs.p4 import is_p4, read_p4
 from qosnet.topologies.readers.native import from_document
 from qosnet.topologies.readers.nodelink import is_node_link, read_networkx_edges, read_node_link
 from qosnet.topologies.readers.repetita import read_repetita
-from qosnet.topologies.readers.rocketfuel import read_cch, read_rocketfuel
+from qosnet.topologies.readers.rocketfuel import (
+    is_map_folder,
+    read_cch,
+    read_map_folder,
+    read_rocketfuel,
+)
 from qosnet.topologies.readers.sndlib import read_sndlib_native, read_sndlib_xml
 from qosnet.topologies.readers.tables import TABLE_FORMATS, read_table
 from qosnet.topologies.readers.tgf import read_tgf
@@ -130,6 +135,8 @@ def is_scenario(document: Value) -> bool:
 
 
 def read_file(path: Path, seed: int, hints: Hints | None = None) -> Topology:
+    if is_map_folder(path):
+        return read_map_folder(path, hints or Hints())
     return read_content(read_text(path), path, seed, hints)
 
 

@@ -7,10 +7,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from qosnet.topologies.geometry import are_degrees
 from qosnet.topologies.model import Topology
 from qosnet.topologies.readers.nodelink import read_node_link
-from qosnet.topologies.readers.sndlib import with_drawing_note
+from qosnet.topologies.readers.sndlib import is_drawing, with_drawing_note
 from qosnet.topologies.readers.volumes import mirrored_if_one_way
 from qosnet.topologies.text.documents import Value
 from qosnet.topologies.text.errors import InputError, quoted, suggestion
@@ -57,10 +56,11 @@ def load_named(text: str, mirror_demands: bool | None = None) -> Topology:
 def _from_sndlib(document: dict[str, Any], name: str, mirror_demands: bool | None) -> Topology:
     """Gives the delays and demands that SNDlib's own file gives."""
     document["graph"]["demand_unit"] = "Mbps"
-    positions = [node["pos"] for node in document["nodes"]]
-    if not are_degrees(positions):
+    if is_drawing([node["pos"] for node in document["nodes"]]):
         # topohub took the points of a drawing for degrees, and measured between them.
         for edge in document["edges"]:
             del edge["dist"]
+        for node in document["nodes"]:
+            node["x"], node["y"] = node.pop("pos")
     topology = with_drawing_note(read_node_link(Value(document, name)))
     return mirrored_if_one_way(topology, mirror_demands, is_usual=True)

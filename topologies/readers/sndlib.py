@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from qosnet.topologies.geometry import are_degrees
+from qosnet.topologies.geometry import Position, are_degrees
 from qosnet.topologies.model import Node, Topology
 from qosnet.topologies.readers.draft import Draft
 from qosnet.topologies.readers.elements import Element
@@ -46,16 +46,26 @@ def read_sndlib_native(text: str, draft: Draft) -> Topology:
 
 def _finish(draft: Draft) -> Topology:
     draft.join_directions_if_paired()
+    is_stated = draft.coordinates == "drawing"
+    if is_drawing(draft.positions()):
+        draft.coordinates = "drawing"
     topology = draft.finish()
-    if draft.coordinates != "drawing":
+    if not is_stated:
         topology = with_drawing_note(topology)
     return mirrored_if_one_way(topology, draft.hints.mirror_demands, is_usual=True)
+
+
+def is_drawing(positions: list[Position]) -> bool:
+    """A small drawing fits the range of degrees, but has whole numbers that start from 0."""
+    parts = [part for pair in positions for part in pair]
+    is_grid = len(positions) >= 10 and min(parts) == 0 and all(part % 1 == 0 for part in parts)
+    return is_grid or not are_degrees(positions)
 
 
 def with_drawing_note(topology: Topology) -> Topology:
     """Says so if SNDlib's coordinates are the points of a drawing, or look it."""
     positions = [node.position for node in topology.nodes if node.position]
-    if not are_degrees(positions):
+    if is_drawing(positions):
         note = "delay: the coordinates are not degrees, so they serve only for drawing"
     elif len(positions) > 3 and all(part.is_integer() for pair in positions for part in pair):
         note = "delay: the coordinates are whole numbers, so perhaps not degrees; see --delay"

@@ -32,13 +32,18 @@ def _network(document: Value) -> Value | None:
 
 
 def is_p4(document: Value) -> bool:
-    return _network(document) is not None
+    """A p4app.json may leave its network to a script, and then has no links."""
+    is_app = document.is_mapping and {"program", "targets"} <= document.fields().keys()
+    return is_app or _network(document) is not None
 
 
 def read_p4(document: Value, draft: Draft) -> Topology:
     network = _network(document)
     if network is None:
-        raise document.error("expected P4's `links`, beside `hosts` or `switches`")
+        raise document.error(
+            "expected P4's `links`, beside `hosts` or `switches`;"
+            " if a script or another file holds the network, name that one"
+        )
     fields = network.fields()
     wiring = Wiring(draft)
     for section in _SECTIONS:
