@@ -19,6 +19,9 @@ def wiring(topology):
         ("A B:3\nB C:4\nC A:5\n", "something more"),
         ("A,B 3\nB,C 4\nC,A 3\nC,D 5\n", "something more"),
         ("A: B, D\nB: C, A\nC: D, B\nD: A, C\n", "--format adjlist"),
+        ("Device,Port,Peer,Peer Port\na,1,b,1\na,2,-,-\n", ":3: '-' seems to stand for no node"),
+        ("from,to\na,b\nb,nan\n", "no node"),
+        ("switch s1\nswitch s2\nhost h1\ns1 s2\nh1 s1\n", "seem to declare nodes"),
         ("0 10 20\n1 30 40\n2 10 60\n3 70 80\n", "seems to list nodes"),
     ],
 )
@@ -35,6 +38,8 @@ def test_cells_that_are_no_names_are_refused(tmp_path, text, words):
         ("1 2 5\n2 3 4\n3 1 7\n-1 -1 -1\n", "1-2 2-3 3-1"),
         ("1 2\n2 3\n3 1\n0 0\n", "1-2 2-3 3-1"),
         ("A B 4\nB C 2\nEND\n", "A-B B-C"),
+        ("switch h1\nswitch h2\n", "switch-h1 switch-h2"),
+        ("NA,EU\nEU,Nan\n", "NA-EU EU-Nan"),
         ("rack-1 7\nrack-2 7\n", "rack-1-7 rack-2-7"),
         ("Site 1,Site 2\nSite 3,Site 4\n", "Site 1-Site 2 Site 3-Site 4"),
         ("1 Ulm\n2 Bad Hof\n3 Aue\n#\n1 2 10 Gbps\n2 3\n", "Ulm-Bad Hof Bad Hof-Aue"),

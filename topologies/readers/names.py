@@ -11,6 +11,8 @@ from qosnet.topologies.text.errors import InputError, quoted
 
 _BETWEEN_NAMES = re.compile(r"[\s,;:|=]+")
 _JOINED_PAIR = re.compile(r"(\w+) ?(?:[:,;_/ ]|<?[-–—=]+>?) ?(\w+)")
+_NO_NODE = re.compile(r"[-?]+|nan|NaN|(?i:n/a|none|null|unused|spare|empty|tbd|not connected)")
+_KEYWORDS = ("node", "vertex", "switch", "router", "host")
 _OTHERWISE = "or give --format edgelist if it is a name"
 
 
@@ -18,6 +20,8 @@ def check_names(table: Layout, draft: Draft) -> None:
     pairs = table.pairs()
     if not table.headings:
         _refuse_node_list(table)
+    _refuse_placeholders(table, pairs, draft)
+    _refuse_declarations(table, pairs, draft)
     _refuse_joined_pairs(table, pairs, draft)
     if not is_connected(pairs):
         _refuse_packed_cells(table, pairs, draft)
@@ -43,6 +47,33 @@ def _refuse_node_list(table: Layout) -> None:
         raise InputError(
             f"{sign}, so this seems to list nodes and not links;"
             " if they are links, give --format edgelist"
+        )
+
+
+def _refuse_placeholders(table: Layout, pairs: Pairs, draft: Draft) -> None:
+    """All the free ports of a cabling sheet would meet at a node called `-`."""
+    if not (blanks := set(filter(_NO_NODE.fullmatch, names_in(pairs)))):
+        return
+    for row, pair in zip(table.rows, pairs, strict=True):
+        for name in filter(blanks.__contains__, pair):
+            draft.where = row.line
+            raise InputError(
+                f"{quoted(name)} seems to stand for no node: take out such rows, {_OTHERWISE}"
+            )
+
+
+def _refuse_declarations(table: Layout, pairs: Pairs, draft: Draft) -> None:
+    """Rows such as `switch s1` name every node, where a hub that is called `switch` need not."""
+    declared = {b for a, b in pairs if a.casefold() in _KEYWORDS}
+    others = [pair for pair in pairs if pair[0].casefold() not in _KEYWORDS]
+    word = pairs[0][0]
+    if len(declared) < 2 or word.casefold() not in _KEYWORDS:
+        return
+    if names_in(others) <= declared and (others or word.casefold() in ("node", "vertex")):
+        draft.where = table.rows[0].line
+        raise InputError(
+            f"rows that start with {quoted(word)} seem to declare nodes: keep only the links,"
+            f" {_OTHERWISE}"
         )
 
 
