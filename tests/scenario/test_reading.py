@@ -144,7 +144,7 @@ def test_names_and_settings_stay_text(tmp_path):
 
 def test_every_setting_of_a_switch_has_a_key_and_reads_back():
     written = read_scenario("ring:3").document
-    later = {"best_effort": "igp", "crankback": "plain", "alternates": True}
+    later = {"best_effort": "igp", "crankback": "plain", "alternates": True, "use_demands": True}
     changed = read_scenario({"topology": "ring:3", "protocols": later}).document
     assert changed["protocols"] == written["protocols"] | later
     given = {"setup": "1s", "advertise_period": "30s", "advertise_change": "10%"}
