@@ -151,7 +151,7 @@ def measure(options, user, pid, watch, alone):
         cost_of_an_update(browser)
         print(f"of a core: lab {alone:.0%} alone and {lab:.0%} watched, server {server:.0%}")
         if options.backend == "mininet":
-            rows = (user.folder / "run/samples.csv").read_text().splitlines()[-2000:-1]
+            rows = (user.folder / "run/samples.csv").read_text().splitlines()[1:-1][-2000:]
             print(f"queues sampled every {median(float(r.split(',')[1]) for r in rows):.2f} s")
         if options.screenshot:
             browser.save_screenshot(options.screenshot)

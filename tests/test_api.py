@@ -22,7 +22,7 @@ MADE_BY_QOSNET = {
 }
 PINNED = ROOT / "tests" / "released_api.txt"
 UNDOCUMENTED = re.compile(
-    r"protocols\.Graph\.(cut_from|derived|prohibiting|residual_changes|set_\w+|without)"
+    r"protocols\.Graph\.(cut_from|derived|extends|prohibiting|residual_changes|set_\w+|without)"
     r"|protocols\.Protocol\.(answers|commands?|events|release_all|settings|signalling|topics)"
     r"|emulation\.RoutePlan\.forwarding"
 )

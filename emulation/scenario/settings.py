@@ -42,7 +42,7 @@ _LATER_KEYS = (
 _MODELLED = (
     *("premium", "call_routing", "admission", "max_crankbacks", "turns", "hierarchy", "group_size"),
     *("advertise_change", "advertise_period", "advertise_hold_down", "refresh", "restore"),
-    *("max_age", "predictor"),
+    *("max_age", "predictor", "use_demands"),
 )
 
 

@@ -78,6 +78,7 @@ class HostRouter(Router):
             arcs = [*theirs.arcs, *map(self._arc, states)]
             names = {**theirs.names, host: self._host.config.name}
             self._graph = Graph(theirs.nodes | {host: own}, arcs, theirs.prohibited, names)
+            self._graph.extends = theirs
         graph = self._graph
         graph.nodes.update(theirs.nodes)
         graph.nodes[host] = own

@@ -67,6 +67,7 @@ class Graph:
         self.prohibited = prohibited
         self.residual_changes = 0
         self.cut_from: Graph | None = None
+        self.extends: Graph | None = None  # of a host's graph: its switch's, without the uplink
         self._derived: dict[object, Any] = {}
 
     def arc(self, link: int, tail: int) -> Arc | None:

@@ -52,6 +52,16 @@ def follow(graph: Graph, source: int, destination: int, weight: PathWeight) -> l
     """The path through the tables. For `balanced` that is EBSP's, until this graph is refined."""
     if source not in graph.nodes or destination not in graph.nodes:
         return None
+    uplink = graph.out[source]
+    if (
+        isinstance(weight, Balanced)
+        and graph.extends
+        and uplink
+        and not graph.extends.out.get(source)
+    ):
+        # Only the switch's own graph is ever refined.
+        onward = follow(graph.extends, uplink[0].head, destination, weight)
+        return None if onward is None else [uplink[0], *onward]
     refined = isinstance(weight, Balanced) and graph.derived(Balance).trees is not None
     known = graph.derived(_followed)
     key = (type(weight), refined, source, destination)

@@ -1,5 +1,6 @@
 """With hosts, the plan is what the running network does."""
 
+import csv
 import json
 import random
 from itertools import permutations
@@ -46,3 +47,22 @@ def test_a_host_loads_its_first_link_until_that_fails(algorithm):
     after = {failure.links[0]: failure for failure in plan.failures}
     assert (after[0].busiest.link, after[0].unreachable_pairs) == (1, 0)
     assert after[2].unrouted_bps == 5e6  # its gateway is up, and has no route
+
+
+@pytest.mark.parametrize("use_demands", [False, True])
+@pytest.mark.parametrize("cut", [False, True])
+@pytest.mark.parametrize("backend", ["sim", "model"])
+def test_premium_calls_follow_the_balanced_tables(backend, cut, use_demands, tmp_path):
+    plain = load("sndlib/polska", capacity="100Mbps..1Gbps")
+    topology = polska_with_hosts(2) if backend == "sim" else plain  # `model` has no hosts
+    pairs = permutations([node.name for node in topology.nodes[-8:]], 2)
+    events = [{"at": "0s", "fail": {"link": ["Gdansk", "Warsaw"]}}] * cut
+    events += [{"at": "2s", "call": {"from": a, "to": b, "rate": "1kbps"}} for a, b in pairs]
+    protocols = {"premium": "balanced", "call_routing": "premium", "use_demands": use_demands}
+    scenario = {"topology": topology, "protocols": protocols, "events": events}
+    run(scenario, backend=backend, out=tmp_path)
+    left = replace(topology, links=topology.links[cut:])
+    plan = plan_routes(left, "balanced", use_demands=use_demands)
+    rows = csv.DictReader((tmp_path / "calls.csv").read_text().splitlines())
+    paths = [json.loads(row["path"]) for row in rows]
+    assert len(paths) == 56 and paths == [plan.path(path[0], path[-1]) for path in paths]

@@ -6,6 +6,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from qosnet.emulation.core.backend import Plan
+from qosnet.emulation.core.configs import demand_matrix
 from qosnet.emulation.core.engine import Attempt
 from qosnet.emulation.planning.routes import graph_of
 from qosnet.node.plugins import load_algorithms
@@ -16,7 +17,9 @@ from qosnet.protocols.core.preemption import LOWEST
 from qosnet.protocols.linkstate.triggers import is_significant
 from qosnet.protocols.routing.feedforward import joins_all
 from qosnet.protocols.routing.graph import Arc, Graph
+from qosnet.protocols.routing.hop_by_hop import final_trees
 from qosnet.protocols.routing.turns import prohibited_turns
+from qosnet.protocols.routing.weights import Balanced
 
 At = Callable[[int, Callable[[], None]], None]
 
@@ -66,7 +69,10 @@ class Network:
         settings = plan.switches[0].settings
         self._at, self._method, self._timers = at, settings.turns, settings.timers
         self._threshold = settings.timers.advertise_change
-        self.graph = self._whole = graph_of(plan.topology, settings.turns)
+        self._is_balanced = (settings.call_routing, settings.premium) == ("premium", "balanced")
+        use_demands = settings.use_demands and bool(demand_matrix(plan.topology))
+        self.graph = self._whole = graph_of(plan.topology, settings.turns, use_demands)
+        self._balance()
         self._own_turns = frozenset(plan.topology.prohibited_turns)
         self._left_out: frozenset[int] = frozenset()  # the links that the turn set is made without
         self.down: set[int] = set()  # links
@@ -127,9 +133,15 @@ class Network:
             else:
                 self._left_out = frozenset(down)
                 turns = self._own_turns | prohibited_turns(bare, self._method)
-        self.graph = Graph(nodes, arcs, turns, whole.names)
+        self.graph = Graph(nodes, arcs, turns, whole.names, whole.demands)
+        self._balance()
         for node in ends:
             self.advertise(self.switches[node], now)
+
+    def _balance(self) -> None:
+        """The search leaves its routes with the graph. Like all else here, it takes no time."""
+        if self._is_balanced:
+            final_trees(self.graph, Balanced())
 
     def _has_news(self, switch: Switch) -> bool:
         figures = [(switch.told_buffer, switch.buffer, switch.whole_buffer)]
