@@ -1,5 +1,7 @@
 """The widest of the shortest routes that have room: the hot path of calls for bandwidth."""
 
+from math import inf
+
 from qosnet.protocols.routing.graph import Arc, Graph
 from qosnet.protocols.routing.turnnet import StateGraph
 
@@ -70,12 +72,16 @@ def _widest_along(
     state_graph: StateGraph, depths: list[int], source: int, destination: int, rate: int
 ) -> list[Arc] | None:
     """The widest route that goes one deeper at each hop, if it has `rate` free."""
-    ends = [state for state in state_graph.states_at(destination) if depths[state] >= 0]
-    if not ends:
+    length = -1
+    layer: dict[int, float] = {}
+    for state in state_graph.states_at(destination):
+        if depths[state] == length >= 0:
+            layer[state] = inf
+        elif depths[state] >= 0 and not 0 <= length < depths[state]:
+            length, layer = depths[state], {state: inf}
+    if not layer:
         return None
-    length = min([depths[state] for state in ends])
     # Backwards, how wide the rest of the way is from each state...
-    layer: dict[int, float] = {state: float("inf") for state in ends if depths[state] == length}
     layers = []
     steps_back = state_graph.steps_back
     for depth in range(length - 1, -1, -1):

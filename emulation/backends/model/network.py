@@ -144,14 +144,16 @@ class Network:
             final_trees(self.graph, Balanced())
 
     def _has_news(self, switch: Switch) -> bool:
-        figures = [(switch.told_buffer, switch.buffer, switch.whole_buffer)]
+        threshold = self._threshold
         for hop in switch.hops:
             capacity = hop.arc.capacity
-            figures.append((hop.told, hop.free, capacity))
+            if hop.told != hop.free and is_significant(hop.told, hop.free, capacity, threshold):
+                return True
             if hop.firm != hop.told_firm:
-                pairs = zip(hop.told_firm, hop.firm, strict=True)
-                figures += [(capacity - told, capacity - held, capacity) for told, held in pairs]
-        return any(is_significant(*each, self._threshold) for each in figures)
+                for told, held in zip(hop.told_firm, hop.firm, strict=True):
+                    if is_significant(capacity - told, capacity - held, capacity, threshold):
+                        return True
+        return is_significant(switch.told_buffer, switch.buffer, switch.whole_buffer, threshold)
 
     def _end_hold_down(self, switch: Switch) -> None:
         switch.is_held_down = False
