@@ -50,6 +50,7 @@ def family(pid: int) -> list[int]:
 def node_namespaces(pid: int, count: int) -> list[int]:
     """Wait until a descendant holds a namespace for each node, and open them in that order."""
     deadline = time.monotonic() + PATIENCE_S
+    before = None
     while time.monotonic() < deadline:
         for member in family(pid)[:3]:
             with suppress(OSError):
@@ -58,7 +59,10 @@ def node_namespaces(pid: int, count: int) -> list[int]:
                 targets = {os.readlink(file): file for file in reversed(files)}
                 held = [f for name, f in targets.items() if name[:4] == "net:" and name != outer]
                 if len(held) == count:
-                    return [os.open(file, os.O_RDONLY) for file in reversed(held)]
+                    # While the holder works inside a node, that one passes for the outer.
+                    if before == outer:
+                        return [os.open(file, os.O_RDONLY) for file in reversed(held)]
+                    before = outer
         time.sleep(0.03)
     sys.exit("the network was never built")
 
