@@ -5,6 +5,7 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
+from qosnet.emulation.backends.process.commands import python_command
 from qosnet.emulation.core.backend import Backend, without_switches
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.node.kernel import linux
@@ -26,18 +27,19 @@ def mininet_obstacle() -> str | None:
         return "network namespaces need Linux"
     if find_spec("mininet") is None:
         return "the Python package mininet is not installed"
-    from qosnet.emulation.backends.process.helpers import python_command  # `sim` does not load Trio
-
-    probe = subprocess.run(
+    with subprocess.Popen(
         python_command("qosnet.emulation.backends.mininet.isolation"),
         stdin=subprocess.DEVNULL,
-        capture_output=True,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-    )
+    ) as probe:
+        import_module("qosnet.emulation.backends.process.backend")  # needed either way, and slow
+        _, complaint = probe.communicate()
     if probe.returncode == 0:
         return None
-    return probe.stderr.strip().rpartition("\n")[2] or "a trial of namespaces was killed"
+    return complaint.strip().rpartition("\n")[2] or "a trial of namespaces was killed"
 
 
 def obstacle_to(name: str) -> str | None:

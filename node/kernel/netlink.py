@@ -49,11 +49,11 @@ def ipv4(address: int) -> bytes:
 
 
 def attributes(data: bytes, offset: int = 0) -> dict[int, bytes]:
-    found = {}
-    while offset + 4 <= len(data):
+    found, last = {}, len(data) - 4
+    while offset <= last:
         length, kind = _ATTRIBUTE.unpack_from(data, offset)
         found[kind & _TYPE_MASK] = data[offset + 4 : offset + length]
-        offset += _aligned(max(length, 4))
+        offset += _aligned(length) or 4
     return found
 
 

@@ -5,7 +5,10 @@ from the requests, and follows whatever they ask for.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from qosnet.node.kernel import tc
 from qosnet.node.kernel.netlink import Netlink, messages
@@ -56,23 +59,25 @@ class Readback:
 
 
 def _settings(entries: Iterable[tc.Entry]) -> dict[str, _Setting]:
-    found = {}
-    for entry in entries:
-        place = _PLACES.get(entry.parent) or _handle(entry.parent)
-        if entry.what == tc.NEW_QDISC:
-            found[f"the qdisc at {place}"] = _Setting(tc.describe_qdisc(entry))
-        elif entry.what == tc.NEW_CLASS:
-            rate, ceiling, priority = tc.share_of(entry)
-            words = f"{8 * rate} bit/s up to {8 * ceiling} at priority {priority}"
-            words += f", in turns of {tc.quantum_of(entry)} bytes"
-            found[f"class {_handle(entry.handle)}"] = _Setting(words)
-        elif position := entry.handle & tc.MAX_FILTER:  # the others are u32's own tables
-            number, program = tc.choice_of(entry)
-            words = entry.kind + (f" into {_handle(number)}" if number else "")
-            found[f"filter {position:x} of priority {entry.priority} at {place}"] = _Setting(
-                words, program
-            )
-    return found
+    return dict(filter(None, (_setting(replace(entry, index=0)) for entry in entries)))
+
+
+@lru_cache(maxsize=256)  # most links have the same classes and filters
+def _setting(entry: tc.Entry) -> tuple[str, _Setting] | None:
+    place = _PLACES.get(entry.parent) or _handle(entry.parent)
+    if entry.what == tc.NEW_QDISC:
+        return f"the qdisc at {place}", _Setting(tc.describe_qdisc(entry))
+    if entry.what == tc.NEW_CLASS:
+        rate, ceiling, priority = tc.share_of(entry)
+        words = f"{8 * rate} bit/s up to {8 * ceiling} at priority {priority}"
+        words += f", in turns of {tc.quantum_of(entry)} bytes"
+        return f"class {_handle(entry.handle)}", _Setting(words)
+    if position := entry.handle & tc.MAX_FILTER:  # the others are u32's own tables
+        number, program = tc.choice_of(entry)
+        words = entry.kind + (f" into {_handle(number)}" if number else "")
+        name = f"filter {position:x} of priority {entry.priority} at {place}"
+        return name, _Setting(words, program)
+    return None
 
 
 def _handle(handle: int) -> str:

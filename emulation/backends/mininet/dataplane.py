@@ -38,8 +38,9 @@ def probe_netem(netlink: Netlink) -> bool:
     return True
 
 
-def _verify(readback: Readback, end: Interface) -> None:
-    for difference in readback.differences(end.index, queues.shape(end, addresses.UDP_PORT)):
+def _verify(readback: Readback, end: Interface, shaping: list[bytes] | None = None) -> None:
+    shaping = shaping or queues.shape(end, addresses.UDP_PORT)
+    for difference in readback.differences(end.index, shaping):
         raise KernelError(errno.EIO, difference)
 
 
@@ -102,14 +103,15 @@ class DataPlane:
             prepare = interfaces.group_frames if is_host else interfaces.make_router
             with self._inside(node, "set up") as netlink:
                 interfaces.tune_namespace(len(self._topology.nodes))
-                for end in ends.values():
-                    with self._on_link(end.port, "shape"):
-                        shaping = queues.shape(end, addresses.UDP_PORT)
-                        netlink.execute([prepare(end, segments), *shaping])
+                shapings = {}
+                for port, end in ends.items():
+                    with self._on_link(port, "shape"):
+                        shapings[port] = queues.shape(end, addresses.UDP_PORT)
+                        netlink.execute([prepare(end, segments), *shapings[port]])
                 readback = Readback(netlink)
                 for end in ends.values():
                     with self._on_link(end.port, "shape"):
-                        _verify(readback, end)
+                        _verify(readback, end, shapings[end.port])
                     self._give_to_relay(netlink, node, end)
         self._set_losses(range(len(self._topology.links)))
 

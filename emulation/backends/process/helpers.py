@@ -7,7 +7,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import traceback
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager, suppress
@@ -17,6 +16,7 @@ from typing import Any, NoReturn
 import trio
 from msgspec import msgpack
 
+from qosnet.emulation.backends.process.commands import python_command
 from qosnet.emulation.core.errors import EmulationError
 from qosnet.node.kernel.machine import is_stopped
 from qosnet.node.process import framing
@@ -28,11 +28,6 @@ _PATIENCE_S = 60
 _POLL_S = 0.005
 LOOK_S = 0.25  # between looks at a process that keeps us waiting
 STOPPED_PATIENCE_S = 5
-
-
-def python_command(module: str) -> list[str]:
-    # -P keeps the user's own files, such as a random.py, from shadowing modules.
-    return [sys.executable, "-P", "-m", module]
 
 
 def stopped_error(what: str, pid: int) -> EmulationError:
