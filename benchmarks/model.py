@@ -26,6 +26,8 @@ TIMERS = {
     "fresh": {"advertise_change": "0%", "advertise_hold_down": "0s"},
     "very stale": {"advertise_period": "300s"},
 }
+# Stale runs vary far more, and fresh ones cost `sim` far more.
+SEEDS = {"fresh": 2, "very stale": 10}
 
 
 def scenario(network, count, **keys):
@@ -84,7 +86,7 @@ def speed(count=100_000, rounds=5):
         )
 
 
-def agreement(count=3000, seeds=2):
+def agreement(count=3000):
     """Both get the same calls. Target: within one point, or within sampling error."""
     for network, (state, timers), policy in product(NETWORKS, TIMERS.items(), CALL_POLICIES):
         keys = {"timers": timers, "protocols": {"call_routing": policy}, "capture": False}
@@ -93,7 +95,7 @@ def agreement(count=3000, seeds=2):
                 run(scenario(network, count, **keys), backend=backend, seed=seed).summary["calls"]
                 for backend in ("model", "sim")
             ]
-            for seed in range(1, seeds + 1)
+            for seed in range(1, SEEDS[state] + 1)
         ]
         gap, error = mean_interval([a["acceptance"] - b["acceptance"] for a, b in runs])
         accepted = fmean(b["acceptance"] for _, b in runs)
